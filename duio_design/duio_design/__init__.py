@@ -1,0 +1,1 @@
+"""Design methods, their certificates, and the analysis of a network."""

@@ -1,0 +1,1 @@
+"""The observer step, keeping step with neighbours, and sensor sources."""

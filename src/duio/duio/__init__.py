@@ -1,0 +1,1 @@
+"""Distributed state estimation under unknown inputs."""

@@ -1,0 +1,1 @@
+"""Scenarios, models, gains and their files. Needs neither ROS nor cvxpy."""

@@ -1,0 +1,212 @@
+"""A plant and its sensor network, as the user describes them.
+
+The reader validates these values; everything after it may trust them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from duio_core.linalg import Array
+
+Edge = tuple[str, str]
+
+
+@dataclass(frozen=True)
+class RandomInput:
+    """An input that is treated as random instead of being decoupled."""
+
+    std: float
+    time_constant: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plant:
+    """x⁺ = A x + B u + Bw w + q, or its counterpart in continuous time."""
+
+    states: tuple[str, ...]
+    inputs: tuple[str, ...]
+    disturbances: tuple[str, ...]
+    A: Array
+    B: Array
+    Bw: Array
+    process_noise: Array
+    """The covariance of q per step, as a full matrix."""
+    continuous: bool = False
+    random: Mapping[str, RandomInput] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where one output row or one input comes from: value = scale * raw + offset."""
+
+    topic: str | None = None
+    type: str | None = None
+    field: str | None = None
+    column: str | None = None
+    scale: float = 1.0
+    offset: float = 0.0
+    time_offset: float = 0.0
+    """Seconds added to each stamp."""
+    rate: float | None = None
+    """Samples per second. The design allows for a sensor slower than 1 / dt."""
+    origin: tuple[float, float] | None = None
+    """Latitude and longitude in degrees, from which a NavSatFix's east and north are measured."""
+
+    @property
+    def label(self) -> str:
+        return f"{self.topic} {self.field}" if self.topic else str(self.column)
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """One sensor node: y = C x + v."""
+
+    name: str
+    C: Array
+    noise: Array
+    """The covariance of v, as a full matrix."""
+    knows: tuple[str, ...]
+    sources: tuple[Source, ...] = ()
+    """One per row of C, or none for a node that reads <node>/measurement."""
+    gate: float | None = None
+    """The Mahalanobis distance beyond which a sample is an outlier; None for the default."""
+    position: tuple[float, float] | None = None
+    """Where pictures of the network draw this node."""
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Who talks to whom. Each edge stands once, its ends in the order of the nodes."""
+
+    edges: tuple[Edge, ...] = ()
+    loss: float = 0.0
+    max_delay: float | None = None
+    """Seconds that a real sample or a neighbour's estimate may be late; None for the default."""
+
+
+@dataclass(frozen=True)
+class DesignSettings:
+    method: Literal["paper", "min_variance"] = "min_variance"
+    decomposition: Literal["detectability", "observability"] = "detectability"
+    local_gain: Literal["hinf", "poles"] = "hinf"
+    hinf_solver: Literal["riccati", "sdp"] = "riccati"
+    rounds: int = 0
+
+
+@dataclass(frozen=True)
+class Sine:
+    """offset + amplitude sin(2π t / period + phase)."""
+
+    amplitude: float
+    period: float
+    phase: float = 0.0
+    offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """Zero before `at` seconds, then `value`."""
+
+    at: float
+    value: float
+
+
+@dataclass(frozen=True)
+class Constant:
+    value: float
+
+
+@dataclass(frozen=True)
+class Noise:
+    """White and Gaussian."""
+
+    std: float
+
+
+Signal = Sine | Step | Constant | Noise
+
+
+@dataclass(frozen=True, eq=False)
+class Control:
+    """u = F (x − reference), with F the LQR gain for the full weight matrices Q and R."""
+
+    Q: Array
+    R: Array
+    reference: Array
+
+
+@dataclass(frozen=True)
+class Fault:
+    at: float
+    action: Literal["cut", "mend", "stop", "start"]
+    nodes: tuple[str, ...]
+    """The two ends of a link, or one node."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    steps: int = 1000
+    seed: int = 0
+    x0: Array | None = None
+    control: Control | None = None
+    signals: Mapping[str, Signal] = field(default_factory=dict)
+    """By the name of a disturbance, or of an input, where it adds to the control."""
+    faults: tuple[Fault, ...] = ()
+    """In order of time."""
+
+
+@dataclass(frozen=True)
+class Output:
+    """A standard message that one node fills from its estimate."""
+
+    node: str
+    topic: str
+    type: str
+    fields: Mapping[str, str]
+    """The state that fills each field: x, y, z, roll, pitch, yaw for a pose; vx, vy, vz, wx, wy,
+    wz for a twist; position[JOINT], velocity[JOINT], effort[JOINT] for a JointState."""
+    frame_id: str = "odom"
+    child_frame_id: str = "base_link"
+    tf: bool = True
+    """Whether a pose also goes onto /tf."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """A plant, its sensor network, and how to design and simulate their observers."""
+
+    name: str
+    dt: float
+    plant: Plant
+    nodes: Mapping[str, Node]
+    graph: Graph = Graph()
+    design: DesignSettings = DesignSettings()
+    simulation: Simulation = field(default_factory=Simulation)
+    input_sources: Mapping[str, Source] = field(default_factory=dict)
+    time_column: str | None = None
+    outputs: tuple[Output, ...] = ()
+
+    @cached_property
+    def neighbours(self) -> Mapping[str, tuple[str, ...]]:
+        """Each node's neighbours, in the order of the nodes."""
+        order = {name: index for index, name in enumerate(self.nodes)}
+        found: dict[str, list[str]] = {name: [] for name in self.nodes}
+        for one, other in self.graph.edges:
+            found[one].append(other)
+            found[other].append(one)
+        return {name: tuple(sorted(near, key=order.__getitem__)) for name, near in found.items()}
+
+    @cached_property
+    def unknown_inputs(self) -> tuple[str, ...]:
+        """The inputs worth estimating: the random ones, and those that some node is not told."""
+        inputs = (
+            name
+            for name in self.plant.inputs
+            if name in self.plant.random
+            or any(name not in node.knows for node in self.nodes.values())
+        )
+        return (*inputs, *self.plant.disturbances)

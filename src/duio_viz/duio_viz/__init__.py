@@ -1,0 +1,1 @@
+"""The monitor node, its markers, and the report."""
