@@ -43,12 +43,17 @@ def open_text(path: PathLike) -> TextIO:
 
 
 def read_text(path: PathLike, limit: int) -> str:
-    """Return a file's text, or refuse it if it has more than `limit` characters."""
+    """Return a file's text, or refuse a file of more than `limit` bytes."""
+    pieces = []
     with open_text(path) as handle:
-        text = handle.read(limit + 1)
-    if len(text) > limit:
-        raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
-    return text
+        # A pipe has no size, so what arrives is counted too.
+        size, count = os.fstat(handle.fileno()).st_size, 0
+        while max(size, count) <= limit:
+            pieces.append(handle.read(1 << 20))
+            if not pieces[-1]:
+                return "".join(pieces)
+            count += len(pieces[-1])
+    raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
 
 
 @contextmanager

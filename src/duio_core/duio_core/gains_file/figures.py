@@ -1,0 +1,70 @@
+"""A design's figures as JSON, the same in a gains file and in `duio design --json`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from duio_core.gains import Figures, NodeFigures
+
+_OVERALL = ("loss", "spectral_radius", "mean_square_radius", "predicted_rms")
+
+
+def figures_to_json(figures: Figures) -> dict[str, Any]:
+    """Return plain data. A figure that the method lacks is left out; an unbounded one is null."""
+    return {
+        "method": figures.method,
+        "rounds": int(figures.rounds),
+        **_numbers(figures, *_OVERALL, "centralised_rms", "beta_u"),
+        "nodes": {name: _node_to_json(node) for name, node in figures.nodes.items()},
+        "notes": list(figures.notes),
+    }
+
+
+def figures_from_json(data: Mapping[str, Any]) -> Figures:
+    """Undo `figures_to_json`."""
+    return Figures(
+        method=data["method"],
+        loss=_number(data["loss"]),
+        rounds=int(data["rounds"]),
+        spectral_radius=_number(data["spectral_radius"]),
+        mean_square_radius=_number(data["mean_square_radius"]),
+        predicted_rms=_number(data["predicted_rms"]),
+        centralised_rms=_optional(data, "centralised_rms"),
+        nodes={name: _node_from_json(node) for name, node in data["nodes"].items()},
+        beta_u=_optional(data, "beta_u"),
+        notes=tuple(data["notes"]),
+    )
+
+
+def _node_to_json(node: NodeFigures) -> dict[str, Any]:
+    data: dict[str, Any] = _numbers(node, "predicted_rms", "beta", "g")
+    if node.undetectable_dim is not None:
+        data["undetectable_dim"] = int(node.undetectable_dim)
+    return data
+
+
+def _node_from_json(data: Mapping[str, Any]) -> NodeFigures:
+    return NodeFigures(
+        predicted_rms=_number(data["predicted_rms"]),
+        undetectable_dim=int(data["undetectable_dim"]) if "undetectable_dim" in data else None,
+        beta=_optional(data, "beta"),
+        g=_optional(data, "g"),
+    )
+
+
+def _numbers(record: Figures | NodeFigures, *names: str) -> dict[str, float | None]:
+    return {
+        name: float(value) if math.isfinite(value) else None
+        for name in names
+        if (value := getattr(record, name)) is not None
+    }
+
+
+def _number(value: float | None) -> float:
+    return math.inf if value is None else float(value)
+
+
+def _optional(data: Mapping[str, Any], name: str) -> float | None:
+    return _number(data[name]) if name in data else None
