@@ -11,12 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from duio_core.gains import FixedRule, NodeGains, RegressionRule
-from duio_core.linalg import Array, decouple, regress
+from duio_core.linalg import Array, decouple, deviations, regress, transposed
 from duio_core.model import NodeModel
 
-# Each neighbour's estimate is taken to carry noise of this share of its error variance. That keeps
-# gains small along directions in which two nodes happen to agree almost exactly.
-LINK_NOISE = 1e-8
+# Each neighbour's estimate is taken to carry noise of this share of its error covariance. That
+# keeps gains small along directions in which two nodes happen to agree almost exactly.
+LINK_NOISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,54 +34,81 @@ def update_gains(
     """Return the gains of the update; `heard` holds indices into `gains.neighbours`."""
     rows, n = list(rows), len(node.A)
     C = node.C[rows]
-    split = decouple(C, node.W)
     if isinstance(gains.rule, FixedRule):
-        # Taking out what N sees turns any generalised inverse into the pseudo-inverse.
-        N = np.linalg.qr(split.annihilator.T)[0] if split.annihilator.size else split.annihilator.T
-        M = node.W @ split.inverse @ (np.eye(len(C)) - N @ N.T)
+        M = node.W @ decouple(C, node.W, np.ones(len(C))).inverse
         return Correction(M, gains.rule.K[:, rows], np.tile(gains.rule.G, len(heard)))
 
-    # The joint covariance of [A e − q; differences; v], of which all that follows is a linear map.
-    moments = _arrived(gains.rule.moments[0], n, heard)
-    size, p = len(moments), len(C)
-    joint = np.zeros((size + p, size + p))
-    joint[:size, :size] = moments
-    joint[:n] = node.A @ joint[:n]
-    joint[:, :n] = joint[:, :n] @ node.A.T
-    joint[:n, :n] += node.Q + np.diag(gains.process_floor)
-    joint[size:, size:] = (node.R + np.diag(gains.noise_floor))[np.ix_(rows, rows)]
-
-    pick = np.eye(size + p)
-    innovation = pick[size:] - C @ pick[:n]
-    M = node.W @ split.inverse
-    error = pick[:n] + M @ innovation
-    regressors = np.vstack([split.annihilator @ innovation, pick[n:size]])
-    gain = -regress(error @ joint @ regressors.T, regressors @ joint @ regressors.T)
-    local, G = np.hsplit(_detectable(gains) @ gain, [len(split.annihilator)])
-    return Correction(M + local @ split.annihilator, np.zeros((n, p)), _blind_to_lost(G, gains))
+    Q = node.Q + np.diag(gains.process_floor)
+    R = (node.R + np.diag(gains.noise_floor))[np.ix_(rows, rows)]
+    split = decouple(C, node.W, deviations(R))
+    joint = joint_covariance(_arrived(gains.rule.moments[0], n, heard), node.A, Q, C, R)
+    M, G = least_squares_gains(joint, node.W @ split.inverse, split.annihilator)
+    return Correction(M, np.zeros(M.shape), _within_detectable(G, gains))
 
 
 def round_gain(gains: NodeGains, round_number: int, heard: Sequence[int]) -> Array:
     """Return G of x̂ ← x̂ + Σⱼ Gⱼ (x̂ⱼ − x̂) in an extra round, counted from 1."""
     assert isinstance(gains.rule, RegressionRule)
     n = len(gains.covariance)
-    moments = _arrived(gains.rule.moments[round_number], n, heard)
-    return _blind_to_lost(_detectable(gains) @ -regress(moments[:n, n:], moments[n:, n:]), gains)
+    moments = _with_link_noise(_arrived(gains.rule.moments[round_number], n, heard), n)
+    return _within_detectable(-regress(moments[:n, n:], moments[n:, n:]), gains)
+
+
+def joint_covariance(moments: Array, A: Array, Q: Array, C: Array, R: Array) -> Array:
+    """Return cov([z − x⁺; y⁺ − C z; x̂₁ − x̂; …]) without the unknown input. Takes stacks too."""
+    n = len(A)
+    moments = _with_link_noise(moments, n)
+    prior = A @ moments[..., :n, :n] @ A.T + Q
+    cross = A @ moments[..., :n, n:]
+    seen, seen_cross = -C @ prior, -C @ cross
+    blocks = [
+        [prior, transposed(seen), cross],
+        [seen, R - seen @ transposed(C), seen_cross],
+        [transposed(cross), transposed(seen_cross), moments[..., n:, n:]],
+    ]
+    return np.concatenate([np.concatenate(row, axis=-1) for row in blocks], axis=-2)
+
+
+def least_squares_gains(
+    joint: Array, M0: Array, N: Array, heard: Array | None = None
+) -> tuple[Array, Array]:
+    """Return M = M0 + L N and G, with the L and G of least error variance. Takes stacks too.
+
+    M0 C W = W and N C W = 0. `heard` is 1 for each entry of the differences that arrived, else 0.
+    """
+    n, p = M0.shape[-2:]
+    free = N.shape[-2]
+
+    def on_regressors(covariance: Array) -> Array:
+        local = covariance[..., n : n + p] @ transposed(N)
+        remote = covariance[..., n + p :] * (1.0 if heard is None else heard[..., None, :])
+        return np.concatenate([local, remote], axis=-1)
+
+    cross = on_regressors(joint)
+    error = cross[..., :n, :] + M0 @ cross[..., n : n + p, :]
+    gain = -regress(error, on_regressors(transposed(cross)))
+    return M0 + gain[..., :free] @ N, gain[..., free:]
 
 
 def _arrived(moments: Array, n: int, heard: Sequence[int]) -> Array:
     kept = np.concatenate([np.arange(n) + n * block for block in (0, *(j + 1 for j in heard))])
-    chosen = moments[np.ix_(kept, kept)]
-    variance = np.diag(chosen)
-    link_noise = LINK_NOISE * (variance[n:] + np.tile(variance[:n], len(heard)))
-    return np.asarray(chosen + np.diag(np.concatenate([np.zeros(n), link_noise])))
+    return np.asarray(moments[np.ix_(kept, kept)])
 
 
-def _detectable(gains: NodeGains) -> Array:
-    identity = np.eye(len(gains.covariance))
-    return identity if gains.lost is None else identity - gains.lost.projector
+def _with_link_noise(moments: Array, n: int) -> Array:
+    noisy = moments.copy()
+    own = moments[..., :n, :n]
+    for start in range(n, moments.shape[-1], n):
+        link = slice(start, start + n)
+        cross = moments[..., :n, link]
+        neighbour = own + cross + transposed(cross) + moments[..., link, link]
+        noisy[..., link, link] += LINK_NOISE * neighbour
+    return noisy
 
 
-def _blind_to_lost(G: Array, gains: NodeGains) -> Array:
+def _within_detectable(G: Array, gains: NodeGains) -> Array:
+    """Make G blind to disagreement about lost states, which may grow without bound."""
+    if gains.lost is None:
+        return G
     n = len(G)
-    return np.asarray((G.reshape(-1, n) @ _detectable(gains)).reshape(G.shape))
+    return np.asarray((G.reshape(-1, n) @ (np.eye(n) - gains.lost.projector)).reshape(G.shape))

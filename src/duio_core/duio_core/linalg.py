@@ -14,8 +14,13 @@ RANK_TOLERANCE = 1e-10
 
 def deviations(covariance: Array) -> Array:
     """Return the standard deviations, with 1 in place of 0 so that one can divide by them."""
-    variance = np.diag(covariance)
-    return np.sqrt(np.where(variance > 0, variance, 1.0))
+    variance = np.diagonal(covariance, axis1=-2, axis2=-1)
+    return np.asarray(np.sqrt(np.where(variance > 0, variance, 1.0)))
+
+
+def transposed(matrices: Array) -> Array:
+    """Transpose a matrix, or each of a stack."""
+    return matrices.swapaxes(-1, -2)
 
 
 def covariance_root(covariance: Array) -> Array:
@@ -27,10 +32,10 @@ def covariance_root(covariance: Array) -> Array:
 
 
 def regress(cross: Array, covariance: Array) -> Array:
-    """Return the least-squares gain cov(t, r) cov(r)⁻¹."""
-    scale = deviations(covariance)
-    correlation = covariance / np.outer(scale, scale) + 1e-13 * np.eye(len(scale))
-    return np.asarray(np.linalg.solve(correlation, (cross / scale).T).T / scale)
+    """Return the least-squares gain cov(t, r) cov(r)⁻¹, for one problem or a stack of them."""
+    scale = deviations(covariance)[..., None]
+    correlation = covariance / scale / transposed(scale) + 1e-13 * np.eye(covariance.shape[-1])
+    return transposed(np.linalg.solve(correlation, transposed(cross) / scale) / scale)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +56,29 @@ class Decoupling:
         return self.rank >= self.needed_rank
 
 
-def decouple(C: Array, W: Array) -> Decoupling:
-    """Split the outputs C x by how they see an input that enters through W."""
+def decouple(C: Array, W: Array, noise: Array | None = None) -> Decoupling:
+    """Split the outputs C x by how they see an input that enters through W.
+
+    Given the outputs' standard deviations as `noise`, the inverse is the least-squares one for
+    them, so that an output which barely sees the input has no great weight.
+    """
     # Scaling by |C| |W| rather than by C W keeps a cancellation from passing for a small entry.
-    rows, columns = _equilibrate(np.abs(C) @ np.abs(W))
-    U, values, Vt = _svd(rows[:, None] * (C @ W) * columns)
+    CW, magnitude = C @ W, np.abs(C) @ np.abs(W)
+    rows, columns = _equilibrate(magnitude)
+    U, values, Vt = _svd(rows[:, None] * CW * columns)
     rank = int(np.sum(values > RANK_TOLERANCE))
-    inverse = columns[:, None] * ((Vt[:rank].T / values[:rank]) @ U[:, :rank].T) * rows
-    return Decoupling(inverse, U[:, rank:].T * rows, rank, balanced_rank(W))
+    independent = columns[:, None] * Vt[:rank].T
+    if noise is None or rank in (0, len(C)):
+        inverse = (independent / values[:rank]) @ U[:, :rank].T * rows
+        return Decoupling(inverse, U[:, rank:].T * rows, rank, balanced_rank(W))
+
+    # Householder steps are accurate in every row if the large rows come first.
+    weighted = CW @ independent / noise[:, None]
+    order = np.argsort(-np.abs(weighted).max(axis=1), kind="stable")
+    basis, triangle = np.linalg.qr(weighted[order], mode="complete")
+    split = basis[np.argsort(order)].T / noise
+    inverse = independent @ np.linalg.solve(triangle[:rank], split[:rank])
+    return Decoupling(inverse, split[rank:], rank, balanced_rank(W))
 
 
 def balanced_rank(matrix: Array) -> int:

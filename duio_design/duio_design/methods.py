@@ -1,0 +1,76 @@
+"""The design methods. To add one, write a function that yields proposals and list it here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from duio_core.gains import FixedRule, NodeFigures, RegressionRule
+from duio_core.linalg import Array
+from duio_core.scenario import DesignSettings
+from duio_design.floors import Floors
+from duio_design.min_variance import candidates
+from duio_design.parts import Part, Progress
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """Gains for one connected part. Nothing here is trusted until it has been certified."""
+
+    rules: Sequence[FixedRule | RegressionRule]
+    variances: Array
+    """The rough size of each stacked error, for scaling alone."""
+    figures: Mapping[str, NodeFigures] = field(default_factory=dict)
+    """The method's own figures. The predicted error is filled in later."""
+    beta_u: float | None = None
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method:
+    propose: Callable[[Part, Floors, DesignSettings, Progress], Iterator[Proposal]]
+    """The first proposal that passes the certificate is taken."""
+    remedy: str
+    """What to try when none does."""
+    has_rounds: bool
+
+
+def _min_variance(
+    part: Part, floors: Floors, settings: DesignSettings, progress: Progress
+) -> Iterator[Proposal]:
+    unsettled = f"the iteration for {part.label} did not settle, so better gains may exist"
+    for found in candidates(part, floors, settings.rounds, progress):
+        yield Proposal(found.rules, found.variances, notes=() if found.settled else (unsettled,))
+
+
+def _paper(
+    part: Part, floors: Floors, settings: DesignSettings, progress: Progress
+) -> Iterator[Proposal]:
+    # Imported here because it loads cvxpy.
+    from duio_design.paper import design_part
+
+    found = design_part(part.nodes, part.neighbours, settings, progress)
+    names = [node.name for node in part.nodes]
+    yield Proposal(
+        [found.rules[name] for name in names],
+        np.tile(floors.typical, len(names)),
+        {
+            name: NodeFigures(0.0, found.undetectable_dim[name], found.beta[name], found.g[name])
+            for name in names
+        },
+        found.beta_u,
+    )
+
+
+METHODS: Mapping[str, Method] = {
+    "min_variance": Method(
+        _min_variance,
+        "lower the loss or dt, add links or rounds, or put sensors nearer the unstable states",
+        has_rounds=True,
+    ),
+    "paper": Method(
+        _paper, "use the min_variance method, which designs for lost messages", has_rounds=False
+    ),
+}
