@@ -1,0 +1,86 @@
+"""Reads numbers as people, loggers and spreadsheets write them.
+
+A cell such as 1,234 has two meanings. The rest of the file decides between them.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable
+
+Cells = Callable[[], Iterable[str]]
+"""Goes through cells of the file again, from its start."""
+
+_NO_VALUE = {
+    "",
+    "-",
+    "--",
+    "–",
+    "—",
+    "?",
+    "na",
+    "n/a",
+    "#n/a",
+    "#nv",
+    "nan",
+    "null",
+    "none",
+    "\\n",
+}
+_TRUTH = {"true": 1.0, "false": 0.0}
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}\s'’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
+    )
+    for mark, group in (".,", ",.")
+}
+
+
+class Numbers:
+    """Reads one column. Raises ValueError with the reason for a cell that is no number."""
+
+    def __init__(self, column: Cells, table: Cells, delimiter: str) -> None:
+        self._evidence = column, table
+        self._delimiter = delimiter
+        self._mark: str | None = None
+
+    def read(self, cell: str) -> float | None:
+        text = cell.strip().replace("−", "-")
+        if _AMBIGUOUS.fullmatch(text):
+            self._mark = self._mark or self._decide(text)
+            return _as_number(text, self._mark)
+        if text.lower() in _NO_VALUE:
+            return None
+        try:
+            return float(text)
+        except ValueError:
+            pass
+        for mark, pattern in _NUMBER.items():
+            if pattern.fullmatch(text) and any(map(str.isdigit, text)):
+                return _as_number(text, mark)
+        if text.lower() in _TRUTH:
+            return _TRUTH[text.lower()]
+        raise ValueError("is not a number; leave a cell empty where there is no sample")
+
+    def _decide(self, text: str) -> str:
+        for cells in self._evidence:
+            for cell in cells():
+                if "." in cell or "," in cell:
+                    number = cell.strip().replace("−", "-")
+                    marks = [
+                        mark for mark in _NUMBER if _NUMBER[mark].fullmatch(number)
+                    ]
+                    if len(marks) == 1:
+                        return marks[0]
+        # Files take semicolons because their commas are decimal.
+        if ("," in text) == (self._delimiter == ";"):
+            return text[-4]
+        raise ValueError(
+            f"may have a decimal mark or a thousands separator in '{text[-4]}'; "
+            "save the file with commas between cells and points in numbers"
+        )
+
+
+def _as_number(text: str, mark: str) -> float:
+    return float(re.sub(rf"[^\d{mark}eE+-]", "", text).replace(",", "."))

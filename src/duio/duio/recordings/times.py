@@ -1,0 +1,148 @@
+"""Reads a table's time column: seconds, dates or times of day."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Callable
+from datetime import datetime, timezone
+
+from duio.recordings.numbers import Cells, Numbers
+
+_MONTHS = (
+    "jan",
+    "feb",
+    "mar",
+    "apr",
+    "may",
+    "jun",
+    "jul",
+    "aug",
+    "sep",
+    "oct",
+    "nov",
+    "dec",
+)
+_CLOCK = re.compile(
+    r"(?:(?P<date>.*?\d)(?:T|[,_\s]\s*))?"
+    r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?"
+    r"\s*(?P<half>[ap]m)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<extra>\d\d)?)?",
+    re.IGNORECASE,
+)
+_DATE = re.compile(
+    r"(\d+|[a-z]{3,9})([-/. ]) ?(\d+|[a-z]{3,9})[-/., ] ?(\d+)", re.IGNORECASE
+)
+_DAY = 86400.0
+_EPOCH_UNITS = (
+    (1e17, 1e9, "nanoseconds"),
+    (1e14, 1e6, "microseconds"),
+    (1e11, 1e3, "milliseconds"),
+)
+
+
+class Times:
+    """Raises ValueError with the reason for a cell that is no time. The default zone is UTC."""
+
+    def __init__(
+        self, column: Cells, numbers: Numbers, warn: Callable[[str], None]
+    ) -> None:
+        self._column, self._numbers, self._warn = column, numbers, warn
+        self._day_first: bool | None = None
+        self._date = "", 0.0
+        self._last_clock = -math.inf
+        self._days_passed = 0
+        self._unit: float | None = None
+
+    def read(self, cell: str) -> float:
+        text = cell.strip()
+        if clock := _CLOCK.fullmatch(text):
+            return self._with_clock(clock)
+        try:
+            value = self._numbers.read(text)
+        except ValueError:
+            if re.fullmatch(r"\d+[.,]\d+", text):
+                raise
+            return self._midnight(text)
+        if value is None or not math.isfinite(value):
+            raise ValueError("is not a finite time")
+        if self._unit is None:
+            unit, name = next(
+                ((u, n) for least, u, n in _EPOCH_UNITS if value > least), (1.0, "")
+            )
+            self._unit = unit
+            if name:
+                self._warn(
+                    f"the time {text} is too large for seconds; read as {name} since 1970"
+                )
+        return value / self._unit
+
+    def _with_clock(self, clock: re.Match[str]) -> float:
+        hours = int(clock["hours"])
+        if clock["half"]:
+            hours = hours % 12 + 12 * (clock["half"].lower() == "pm")
+        time = 3600.0 * hours + 60 * int(clock["minutes"])
+        if clock["sign"]:
+            zone = 3600 * int(clock["zone"]) + 60 * int(clock["extra"] or 0)
+            time -= zone if clock["sign"] == "+" else -zone
+        seconds = float((clock["seconds"] or "0").replace(",", "."))
+        if clock["date"]:
+            return self._midnight(clock["date"]) + time + seconds
+        if not clock["seconds"] and not clock["half"]:
+            raise ValueError(
+                "may be hours and minutes, or minutes and seconds; write h:mm:ss"
+            )
+        self._days_passed += time < self._last_clock - _DAY / 2
+        self._last_clock = time
+        return self._days_passed * _DAY + time + seconds
+
+    def _midnight(self, text: str) -> float:
+        if text != self._date[0]:
+            year, month, day = self._calendar_date(text)
+            try:
+                number = (
+                    int(month)
+                    if month.isdigit()
+                    else _MONTHS.index(month[:3].lower()) + 1
+                )
+                century = 2000 if len(year) == 2 else 0
+                date = datetime(
+                    century + int(year), number, int(day), tzinfo=timezone.utc
+                )
+            except (ValueError, OverflowError):
+                raise ValueError(
+                    "is not a date; write it like 2024-02-29 13:45:00"
+                ) from None
+            self._date = text, date.timestamp()
+        return self._date[1]
+
+    def _calendar_date(self, text: str) -> tuple[str, str, str]:
+        match = _DATE.fullmatch(text)
+        if match is None:
+            raise ValueError("is neither seconds nor a date like 2024-02-29 13:45:00")
+        first, separator, second, third = match.groups()
+        if first.isalpha():
+            return third, first, second
+        if len(first) == 4:
+            return first, second, third
+        if second.isalpha() or separator == ".":
+            return third, second, first
+        if self._day_first is None:
+            self._day_first = self._decide_order(text)
+        return (third, second, first) if self._day_first else (third, first, second)
+
+    def _decide_order(self, first_date: str) -> bool:
+        one_day = True
+        for cell in self._column():
+            if date := re.match(r"\s*((\d\d?)[-/](\d\d?)[-/]\d+)", cell):
+                if max(int(date[2]), int(date[3])) > 12:
+                    return int(date[2]) > 12
+                one_day &= date[1] == first_date
+        if not one_day:
+            raise ValueError(
+                "may have the day or the month first; write dates like 2024-02-29"
+            )
+        self._warn(
+            f"{first_date} may have the day or the month first; read with the day first, "
+            "which changes no interval, as all rows are of that day"
+        )
+        return True
