@@ -1,0 +1,22 @@
+"""The `design` section."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from duio_core import limits
+from duio_core.scenario import DesignSettings
+from duio_core.scenario_file.entry import Entry
+
+
+def read_design(entry: Entry, defaults: DesignSettings) -> DesignSettings:
+    choices = entry.texts("method", "decomposition", "local_gain", "hinf_solver")
+    settings = replace(defaults, **choices)
+    if "rounds" not in entry:
+        return replace(settings, rounds=0) if settings.method == "paper" else settings
+    rounds = entry["rounds"].count(limits.ROUNDS, "rounds")
+    if rounds and settings.method == "paper":
+        raise entry["rounds"].error(
+            "the method paper has no extra rounds; choose the method min_variance, or 0 rounds"
+        )
+    return replace(settings, rounds=rounds)
