@@ -14,9 +14,7 @@ Quaternion = TYPES["geometry_msgs/msg/Quaternion"]
 
 
 def header(sec=5, nanosec=0):
-    return TYPES["std_msgs/msg/Header"](
-        TYPES["builtin_interfaces/msg/Time"](sec, nanosec), ""
-    )
+    return TYPES["std_msgs/msg/Header"](TYPES["builtin_interfaces/msg/Time"](sec, nanosec), "")
 
 
 def imu(orientation=(0.0, 0.0, 0.0, 1.0), **stamp):
@@ -35,9 +33,7 @@ def facing(yaw):
 
 def joints(names, velocity):
     empty = np.zeros(0)
-    return TYPES["sensor_msgs/msg/JointState"](
-        header(), names, empty, np.array(velocity), empty
-    )
+    return TYPES["sensor_msgs/msg/JointState"](header(), names, empty, np.array(velocity), empty)
 
 
 def fix(latitude, longitude, status=0):
@@ -118,12 +114,8 @@ def test_a_broken_quaternion_is_missing_and_keeps_the_turns(broken):
 def test_a_fix_is_metres_from_the_origin():
     # At 45°, a degree of WGS84 latitude is 111,132 m and one of longitude 78,847 m.
     message = fix(45.001, -179.999)
-    assert reader("north", origin=(45, 180)).read(message) == pytest.approx(
-        111.132, abs=0.002
-    )
-    assert reader("east", origin=(45, 180)).read(message) == pytest.approx(
-        78.847, abs=0.003
-    )
+    assert reader("north", origin=(45, 180)).read(message) == pytest.approx(111.132, abs=0.002)
+    assert reader("east", origin=(45, 180)).read(message) == pytest.approx(78.847, abs=0.003)
 
 
 def test_the_default_origin_is_the_first_real_fix():

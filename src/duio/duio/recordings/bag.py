@@ -78,14 +78,10 @@ class Bag:
                     continue
                 decoded[topic] += 1
                 stamp = stamp_of(message)
-                readings = [
-                    (index, stamp, r.read(message)) for index, r in self._readers[topic]
-                ]
+                readings = [(index, stamp, r.read(message)) for index, r in self._readers[topic]]
                 yield Record(arrival / 1e9, readings)
             if storage.damaged:
-                self.warnings.append(
-                    f"{file} is cut off or damaged; read what is left of it"
-                )
+                self.warnings.append(f"{file} is cut off or damaged; read what is left of it")
             stack.close()
             del self._opened[file]
         self._position = len(self._files), None
@@ -112,22 +108,14 @@ class Bag:
         for file in self._files:
             storage, _ = self._open(file)
             self._routes(storage)
-            topics.update(
-                _absolute(channel.topic) for channel in storage.channels.values()
-            )
+            topics.update(_absolute(channel.topic) for channel in storage.channels.values())
             if topics.issuperset(self._readers):
                 return
         topic = next(topic for topic in self._readers if topic not in topics)
         damaged = any(storage.damaged for storage, _ in self._opened.values())
         # Edit distance alone overlooks a topic that has moved into a namespace.
-        moved = [
-            name for name in topics if name.endswith(topic) or topic.endswith(name)
-        ]
-        hint = (
-            f"; did you mean '{min(moved)}'?"
-            if moved
-            else suggest(topic, sorted(topics))
-        )
+        moved = [name for name in topics if name.endswith(topic) or topic.endswith(name)]
+        hint = f"; did you mean '{min(moved)}'?" if moved else suggest(topic, sorted(topics))
         raise InputError(
             f"{self._path} {'is cut off, and what is left ' if damaged else ''}"
             f"has no topic '{topic}'{hint}"
@@ -144,7 +132,11 @@ class Bag:
                         f"{self._path}: {topic} is of type {channel.type}, not {stated}; "
                         "change the source's type or its topic"
                     )
-                routes[key] = topic, decoder(channel)
+                try:
+                    routes[key] = topic, decoder(channel)
+                except InputError as error:
+                    state = " is cut off or damaged" if storage.damaged else ""
+                    raise InputError(f"{self._path}{state}: {error}") from None
         return routes
 
     def _open(self, file: Path) -> tuple[Storage, ExitStack]:
@@ -161,14 +153,9 @@ def _open_storage(path: Path, stack: ExitStack) -> Storage:
     file = stack.enter_context(path.open("rb"))
     if file.peek(4).startswith(ZSTD_MAGIC):
         packed = file
-        path = (
-            Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="duio-")))
-            / path.stem
-        )
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="duio-"))) / path.stem
         with path.open("wb") as unpacked:
-            unpacked.writelines(
-                decompress_stream(iter(lambda: packed.read(8192), b""), "zstd")
-            )
+            unpacked.writelines(decompress_stream(iter(lambda: packed.read(8192), b""), "zstd"))
         file = stack.enter_context(path.open("rb"))
     head = file.read(16)
     if head.startswith(sqlite.MAGIC):
@@ -178,9 +165,7 @@ def _open_storage(path: Path, stack: ExitStack) -> Storage:
     # A part that the recorder had barely begun reads as an MCAP file without records.
     if head.startswith(mcap.MAGIC) or any(magic.startswith(head) for magic in _MAGICS):
         return mcap.McapFile(file)
-    raise InputError(
-        f"{path} does not start like an MCAP file, an SQLite file or a ROS 1 bag"
-    )
+    raise InputError(f"{path} does not start like an MCAP file, an SQLite file or a ROS 1 bag")
 
 
 def _absolute(topic: str) -> str:

@@ -15,9 +15,7 @@ ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 def decompress(data: bytes, method: str) -> bytes:
     """Return what can be unpacked, which is less than all if the data is cut off or damaged."""
-    return (
-        data if method in ("", "none") else b"".join(decompress_stream([data], method))
-    )
+    return data if method in ("", "none") else b"".join(decompress_stream([data], method))
 
 
 def decompress_stream(pieces: Iterable[bytes], method: str) -> Iterator[bytes]:
@@ -34,18 +32,14 @@ def _decompressor(method: str) -> tuple[Any, tuple[type[Exception], ...]]:
     if method == "bz2":
         return bz2.BZ2Decompressor(), (OSError, EOFError)
     if method == "lz4":
-        return importlib.import_module("lz4.frame").LZ4FrameDecompressor(), (
-            RuntimeError,
-        )
+        return importlib.import_module("lz4.frame").LZ4FrameDecompressor(), (RuntimeError,)
     if method == "zstd":
         zstd = _zstd()
         decompressor = zstd.ZstdDecompressor()
         if zstd.__name__ == "zstandard":
             decompressor = decompressor.decompressobj()
         return decompressor, (zstd.ZstdError, EOFError)
-    raise InputError(
-        f"the bag is compressed with {method!r}; only zstd, lz4 and bz2 can be read"
-    )
+    raise InputError(f"the bag is compressed with {method!r}; only zstd, lz4 and bz2 can be read")
 
 
 @cache

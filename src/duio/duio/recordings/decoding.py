@@ -31,9 +31,7 @@ def decoder(channel: Channel) -> Decoder:
             data = decompress(data, "zstd")
         try:
             return deserialize(data, name)
-        except (
-            Exception
-        ):  # What rosbags raises on bad bytes depends on its version and the type.
+        except Exception:  # What rosbags raises on bad bytes depends on its version and the type.
             return None
 
     return decode
@@ -43,9 +41,7 @@ def _typestore(channel: Channel) -> Any:
     try:
         from rosbags import typesys
     except ImportError:
-        raise RunError(
-            "reading a bag needs the rosbags library: pip install rosbags"
-        ) from None
+        raise RunError("reading a bag needs the rosbags library: pip install rosbags") from None
 
     if not channel.definition.strip():
         # Recorders have stored definitions since Iron, so Humble's are the likeliest.
@@ -60,9 +56,7 @@ def _typestore(channel: Channel) -> Any:
     store = typesys.get_typestore(typesys.Stores.EMPTY)
     try:
         if channel.language == "idl":
-            for text in re.split(
-                r"^=+\nIDL: .*\n", channel.definition, flags=re.MULTILINE
-            ):
+            for text in re.split(r"^=+\nIDL: .*\n", channel.definition, flags=re.MULTILINE):
                 if text.strip():
                     store.register(typesys.get_types_from_idl(text))
         else:
@@ -70,7 +64,5 @@ def _typestore(channel: Channel) -> Any:
         store.get_msgdef(channel.type)
     except (typesys.TypesysError, KeyError) as error:
         cause = str(error).partition("\n")[0][:200]
-        raise InputError(
-            f"the bag's definition of {channel.type} is unusable: {cause}"
-        ) from None
+        raise InputError(f"the bag's definition of {channel.type} is unusable: {cause}") from None
     return store

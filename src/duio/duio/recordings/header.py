@@ -35,9 +35,7 @@ class Header:
         if self.lacks_unit(column):
             column = _without_unit(column)
         for plain in (str.strip, _fold):
-            found = [
-                i for i, name in enumerate(self.names) if plain(name) == plain(column)
-            ]
+            found = [i for i, name in enumerate(self.names) if plain(name) == plain(column)]
             if len(found) == 1:
                 return found[0]
             if found:
@@ -46,17 +44,12 @@ class Header:
                     f"named '{column}'; rename one"
                 )
         hint = suggest(column, filter(None, self.names))
-        raise InputError(
-            f"{path}, line {self.line}: there is no column '{column}'{hint}"
-        )
+        raise InputError(f"{path}, line {self.line}: there is no column '{column}'{hint}")
 
 
 def find_header(path: Path, text: TextIO, columns: Sequence[str]) -> Header:
     """Take the row that names most of the columns; among equals, that with most words."""
-    head = [
-        line
-        for _, line in zip(range(_HEADER_WITHIN_LINES), lines(path, text), strict=False)
-    ]
+    head = [line for _, line in zip(range(_HEADER_WITHIN_LINES), lines(path, text), strict=False)]
     wanted = [{_fold(column), _fold(_without_unit(column))} for column in set(columns)]
     best: tuple[tuple[int, int], Header] | None = None
     for delimiter in _DELIMITERS:
@@ -79,25 +72,17 @@ def find_header(path: Path, text: TextIO, columns: Sequence[str]) -> Header:
             continue
     if best is None:
         raise InputError(f"{path} is empty")
-    if any(
-        unicodedata.category(c) == "Cc" for c in "".join("".join(best[1].names).split())
-    ):
-        raise InputError(
-            f"{path} is neither a bag nor a CSV file; export a workbook as CSV"
-        )
+    if any(unicodedata.category(c) == "Cc" for c in "".join("".join(best[1].names).split())):
+        raise InputError(f"{path} is neither a bag nor a CSV file; export a workbook as CSV")
     if best[0] == (0, 0):
-        raise InputError(
-            f"{path} has no header; add a first row with the names of the columns"
-        )
+        raise InputError(f"{path} has no header; add a first row with the names of the columns")
     return best[1]
 
 
 def lines(path: Path, text: TextIO) -> Iterator[str]:
     while line := text.readline(_LINE_LIMIT):
         if len(line) == _LINE_LIMIT and line.strip("\0"):
-            raise InputError(
-                f"{path} has a line beyond the limit of {_LINE_LIMIT:,} characters"
-            )
+            raise InputError(f"{path} has a line beyond the limit of {_LINE_LIMIT:,} characters")
         # A power cut pads a file with zeros, and DOS ends one with Ctrl-Z.
         yield line.replace("\0", "").rstrip("\x1a")
 
@@ -107,6 +92,4 @@ def _without_unit(name: str) -> str:
 
 
 def _fold(name: str) -> str:
-    return re.sub(
-        r"^[#%]|[\s_\ufeff\u200b]", "", unicodedata.normalize("NFKC", name).casefold()
-    )
+    return re.sub(r"^[#%]|[\s_\ufeff\u200b]", "", unicodedata.normalize("NFKC", name).casefold())

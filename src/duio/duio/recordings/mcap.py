@@ -16,9 +16,7 @@ MAGIC = b"\x89MCAP0\r\n"
 _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
 _RECORD = struct.Struct("<BQ")  # kind, length
 _MESSAGE_HEAD = struct.Struct("<H4xQ8x")  # channel, arrival
-_CHUNK_HEAD = struct.Struct(
-    "<Q8xQII"
-)  # start, unpacked size, CRC, length of the method's name
+_CHUNK_HEAD = struct.Struct("<Q8xQII")  # start, unpacked size, CRC, length of the method's name
 
 
 class McapFile(Storage):
@@ -64,16 +62,12 @@ class McapFile(Storage):
             kind, length = _RECORD.unpack(file.read(_RECORD.size))
             end = position + _RECORD.size + length
             if kind == _CHUNK:
-                start, unpacked, checksum, name = _CHUNK_HEAD.unpack(
-                    file.read(_CHUNK_HEAD.size)
-                )
+                start, unpacked, checksum, name = _CHUNK_HEAD.unpack(file.read(_CHUNK_HEAD.size))
                 method = file.read(min(name, 16)).decode()
                 (size,) = struct.unpack("<Q", file.read(8))
                 size = min(size, self._size - file.tell())
                 checksum = checksum if end <= self._size else 0
-                self._chunks.append(
-                    Block(start, file.tell(), size, method, unpacked, checksum)
-                )
+                self._chunks.append(Block(start, file.tell(), size, method, unpacked, checksum))
             # A power cut can leave zeros in place of the end, and no record is of kind zero.
             if kind == 0 or end > self._size:
                 self.damaged = True

@@ -11,27 +11,14 @@ from collections.abc import Callable, Iterable
 Cells = Callable[[], Iterable[str]]
 """Goes through cells of the file again, from its start."""
 
-_NO_VALUE = {
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    "?",
-    "na",
-    "n/a",
-    "#n/a",
-    "#nv",
-    "nan",
-    "null",
-    "none",
-    "\\n",
-}
+_NO_VALUE = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none"}
+# The typographic minus, and the full-width forms of East Asian keyboards.
+_TO_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
     mark: re.compile(
-        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}\s'’]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}\s'\u2019]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
     )
     for mark, group in (".,", ",.")
 }
@@ -46,7 +33,7 @@ class Numbers:
         self._mark: str | None = None
 
     def read(self, cell: str) -> float | None:
-        text = cell.strip().replace("−", "-")
+        text = cell.strip().translate(_TO_ASCII)
         if _AMBIGUOUS.fullmatch(text):
             self._mark = self._mark or self._decide(text)
             return _as_number(text, self._mark)
@@ -67,10 +54,8 @@ class Numbers:
         for cells in self._evidence:
             for cell in cells():
                 if "." in cell or "," in cell:
-                    number = cell.strip().replace("−", "-")
-                    marks = [
-                        mark for mark in _NUMBER if _NUMBER[mark].fullmatch(number)
-                    ]
+                    number = cell.strip().translate(_TO_ASCII)
+                    marks = [mark for mark in _NUMBER if _NUMBER[mark].fullmatch(number)]
                     if len(marks) == 1:
                         return marks[0]
         # Files take semicolons because their commas are decimal.

@@ -35,9 +35,7 @@ def open_recording(
             recording = Bag(path, files, sources, stack)
             recording.warnings += warnings
         elif path.exists() and not path.is_file():
-            raise InputError(
-                f"{path} is a pipe or a device; save the recording to a file first"
-            )
+            raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
         else:
             text = stack.enter_context(open_text(path))
             if is_bag(path):
@@ -56,31 +54,19 @@ def _bag_files(folder: Path) -> tuple[list[Path], list[str]]:
             found[_part(file.name)] = file
     if not found:
         patterns = ("*.bag", "*.csv", "*.active", f"*/{_METADATA}")
-        inside = sorted(
-            str(file) for pattern in patterns for file in folder.glob(pattern)
-        )
+        inside = sorted(str(file) for pattern in patterns for file in folder.glob(pattern))
         hint = f"; name one recording, such as {inside[0]}" if inside else ""
-        raise InputError(
-            f"{folder} is not a ROS 2 bag: it holds no .mcap or .db3 file{hint}"
-        )
+        raise InputError(f"{folder} is not a ROS 2 bag: it holds no .mcap or .db3 file{hint}")
 
     listed = _listed_parts(folder / _METADATA)
     if any(name in found for name in listed):
         lost = [name for name in listed if name not in found]
-        warnings = [
-            f"{folder} lacks its part {name}; read the other parts" for name in lost
-        ]
+        warnings = [f"{folder} lacks its part {name}; read the other parts" for name in lost]
         return [found[name] for name in listed if name in found], warnings
     if len({re.sub(r"_\d+(?=\.\w+$)", "", name) for name in found}) > 1:
-        raise InputError(
-            f"{folder} holds several recordings; name one, such as {min(found)}"
-        )
-    warnings = [
-        f"{folder} has no usable {_METADATA}, so the recorder may have been cut off"
-    ]
-    return [
-        found[name] for name in sorted(found, key=lambda name: (len(name), name))
-    ], warnings
+        raise InputError(f"{folder} holds several recordings; name one, such as {min(found)}")
+    warnings = [f"{folder} has no usable {_METADATA}, so the recorder may have been cut off"]
+    return [found[name] for name in sorted(found, key=lambda name: (len(name), name))], warnings
 
 
 def _listed_parts(metadata: Path) -> list[str]:

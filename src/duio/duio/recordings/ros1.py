@@ -14,9 +14,7 @@ from duio_core.errors import InputError
 
 MAGIC = b"#ROSBAG V2.0\n"
 
-_MESSAGE, _BAG_HEADER, _INDEX, _CHUNK, _CHUNK_INFO, _CONNECTION = (
-    bytes([n]) for n in range(2, 8)
-)
+_MESSAGE, _BAG_HEADER, _INDEX, _CHUNK, _CHUNK_INFO, _CONNECTION = (bytes([n]) for n in range(2, 8))
 _LENGTH = struct.Struct("<I")
 _TIME = struct.Struct("<II")
 _MALFORMED = (struct.error, KeyError, UnicodeDecodeError)
@@ -37,15 +35,11 @@ class Ros1File(Storage):
         if self.damaged:
             # Without the index at the end, only the chunks themselves hold the topics and times.
             for position, chunk in self._chunks.items():
-                start = min(
-                    (message[0] for message in self._read(chunk, None)), default=0
-                )
+                start = min((message[0] for message in self._read(chunk, None)), default=0)
                 self._chunks[position] = replace(chunk, start=start)
 
     def messages(self, channels: Collection[int]) -> Iterator[Message]:
-        return self._merge(
-            self._chunks.values(), lambda chunk: self._read(chunk, channels)
-        )
+        return self._merge(self._chunks.values(), lambda chunk: self._read(chunk, channels))
 
     def _survey(self) -> bool:
         """Step over the records and note the chunks. Return whether the index is complete."""
@@ -65,17 +59,13 @@ class Ros1File(Storage):
                     header[b"compression"],
                     _LENGTH.unpack(header[b"size"]),
                 )
-                self._chunks[position] = Block(
-                    0, offset, length, method.decode(), unpacked
-                )
+                self._chunks[position] = Block(0, offset, length, method.decode(), unpacked)
             elif offset + length > self._size:
                 return False
             elif kind == _BAG_HEADER:
                 indexed = any(header[b"index_pos"])
                 if b"NoEncryptor" not in (header.get(b"encryptor") or b"NoEncryptor"):
-                    raise InputError(
-                        "the bag is encrypted; run `rosbag decrypt` on it first"
-                    )
+                    raise InputError("the bag is encrypted; run `rosbag decrypt` on it first")
             elif kind == _CONNECTION:
                 self._define(header, file.read(length))
             elif kind == _CHUNK_INFO:
@@ -86,9 +76,7 @@ class Ros1File(Storage):
             position = offset + length
         return indexed and chunks_listed == len(self._chunks) > 0
 
-    def _read(
-        self, chunk: Block, channels: Collection[int] | None
-    ) -> Iterator[Message]:
+    def _read(self, chunk: Block, channels: Collection[int] | None) -> Iterator[Message]:
         """Yield the messages of these channels; given None, of all, and learn the channels."""
         self._file.seek(chunk.offset)
         data = decompress(self._file.read(chunk.size), chunk.compression)

@@ -31,15 +31,11 @@ class SqliteFile(Storage):
             self._database.execute("SELECT topic_id FROM topics, messages LIMIT 0")
         except sqlite3.DatabaseError as error:
             if not self.damaged:
-                raise InputError(
-                    f"{path} cannot be read as a ROS 2 bag: {error}"
-                ) from None
+                raise InputError(f"{path} cannot be read as a ROS 2 bag: {error}") from None
             return
         # Bags from before Iron have no definitions.
         query = "SELECT topic_type, encoded_message_definition, encoding FROM message_definitions"
-        definitions = {
-            name: (text, language) for name, text, language in self._rows(query)
-        }
+        definitions = {name: (text, language) for name, text, language in self._rows(query)}
         query = "SELECT id, name, type, serialization_format FROM topics"
         for key, topic, name, encoding in self._rows(query):
             text, language = definitions.get(name, ("", ""))

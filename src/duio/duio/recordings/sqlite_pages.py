@@ -33,9 +33,7 @@ class Pages:
     def blocks(self) -> list[Block]:
         blocks = []
         for offset in range(0, self._size, BLOCK_SIZE):
-            arrivals = (
-                message[0] for message in self.messages(Block(0, offset, BLOCK_SIZE))
-            )
+            arrivals = (message[0] for message in self.messages(Block(0, offset, BLOCK_SIZE)))
             if (start := min(arrivals, default=None)) is not None:
                 blocks.append(Block(start, offset, BLOCK_SIZE))
         return blocks
@@ -80,18 +78,12 @@ def _message(row: bytes) -> Message | None:
     while position < start and len(kinds) < 5:
         kind, position = _varint(row, position)
         kinds.append(kind)
-    if (
-        len(kinds) != 4
-        or kinds[0] != 0
-        or not all(kind in _INTEGER_SIZES for kind in kinds[1:3])
-    ):
+    if len(kinds) != 4 or kinds[0] != 0 or not all(kind in _INTEGER_SIZES for kind in kinds[1:3]):
         return None
     numbers = []
     for kind in kinds[1:3]:
         end = start + _INTEGER_SIZES[kind]
-        numbers.append(
-            1 if kind == 9 else int.from_bytes(row[start:end], "big", signed=True)
-        )
+        numbers.append(1 if kind == 9 else int.from_bytes(row[start:end], "big", signed=True))
         start = end
     if kinds[3] != _FIRST_BLOB_TYPE + 2 * (len(row) - start):
         return None

@@ -71,25 +71,17 @@ class Storage(ABC):
             before, count = self.fraction, len(waiting)
             while waiting and (block is None or waiting[0][0] < block.start):
                 message = heapq.heappop(waiting)[-1]
-                self.fraction = (
-                    done / total - (done / total - before) * len(waiting) / count
-                )
+                self.fraction = done / total - (done / total - before) * len(waiting) / count
                 yield message
             if block is not None:
                 done += block.size
                 for message in read(block):
-                    heapq.heappush(
-                        waiting, (message[0], block.offset, next(order), message)
-                    )
+                    heapq.heappush(waiting, (message[0], block.offset, next(order), message))
 
 
 def add_loose_message(blocks: list[Block], arrival: int, start: int, end: int) -> None:
     """Put a message that lies in no chunk into the last of these blocks, or into a new one."""
-    if (
-        blocks
-        and blocks[-1].offset + blocks[-1].size == start
-        and blocks[-1].size < BLOCK_SIZE
-    ):
+    if blocks and blocks[-1].offset + blocks[-1].size == start and blocks[-1].size < BLOCK_SIZE:
         last = blocks.pop()
         arrival, start = min(arrival, last.start), last.offset
     blocks.append(Block(arrival, start, end - start))

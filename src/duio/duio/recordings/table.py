@@ -39,12 +39,12 @@ class Table:
                 )
         if time_column is None:
             hint = suggest("time", header.names)
-            raise InputError(
-                f"name the time column of {path} in recording.time_column{hint}"
-            )
+            raise InputError(f"name the time column of {path} in recording.time_column{hint}")
         self._time_column = header.index(time_column, path)
         self._columns = [header.index(name, path) for name in names]
-        if bare := [name for name in dict.fromkeys([time_column, *names]) if header.lacks_unit(name)]:
+        if bare := [
+            name for name in dict.fromkeys([time_column, *names]) if header.lacks_unit(name)
+        ]:
             self._warn("the header gives no unit for " + ", ".join(f"'{name}'" for name in bare))
         self._numbers = {index: self._number_reader(index) for index in self._columns}
         self._times = Times(
@@ -61,26 +61,28 @@ class Table:
     def __iter__(self) -> Iterator[Record]:
         records, timeless, first_timeless = 0, 0, 0
         above: list[str] = []
+        empty = set(range(len(self._sources)))
         for line, row, ended in self._rows(self._text):
             if not ended and not self._is_whole(line, row, above):
                 self._warn(f"line {line} is cut off; read the rows before it")
             elif any(map(str.isdigit, _cell(row, self._time_column))):
                 records += 1
                 above = row
-                yield self._record(line, row)
+                record = self._record(line, row)
+                if empty:
+                    empty.difference_update(index for index, _, _ in record.readings)
+                yield record
             else:
                 # Units, a repeated header, a total.
                 timeless += 1
                 first_timeless = first_timeless or line
         if not records:
             name = self._header.names[self._time_column]
-            raise InputError(
-                f"{self._path} has no row with a time in its column '{name}'"
-            )
+            raise InputError(f"{self._path} has no row with a time in its column '{name}'")
+        for index in sorted(empty):
+            self._warn(f"the column '{self._sources[index].column}' holds no value")
         if timeless:
-            self._warn(
-                f"skipped {timeless} row(s) with no time, from line {first_timeless}"
-            )
+            self._warn(f"skipped {timeless} row(s) with no time, from line {first_timeless}")
 
     def _record(self, line: int, row: list[str]) -> Record:
         width = len(self._header.names)
@@ -91,9 +93,7 @@ class Table:
             )
         time = self._parse(self._times.read, line, row, self._time_column)
         readings: list[tuple[int, float | None, float]] = []
-        for index, (source, column) in enumerate(
-            zip(self._sources, self._columns, strict=True)
-        ):
+        for index, (source, column) in enumerate(zip(self._sources, self._columns, strict=True)):
             value = self._parse(self._numbers[column].read, line, row, column)
             if value is not None:
                 readings.append((index, time, source.scale * value + source.offset))
@@ -108,17 +108,11 @@ class Table:
         except InputError:
             return not above
         last = len(row) - 1
-        if last in (*self._columns, self._time_column) and len(row[last]) < len(
-            _cell(above, last)
-        ):
-            self._warn(
-                f"line {line} has no line ending, so its '{row[last]}' may be cut off"
-            )
+        if last in (*self._columns, self._time_column) and len(row[last]) < len(_cell(above, last)):
+            self._warn(f"line {line} has no line ending, so its '{row[last]}' may be cut off")
         return True
 
-    def _parse(
-        self, read: Callable[[str], T], line: int, row: list[str], column: int
-    ) -> T:
+    def _parse(self, read: Callable[[str], T], line: int, row: list[str], column: int) -> T:
         cell = _cell(row, column)
         try:
             return read(cell)
@@ -134,15 +128,9 @@ class Table:
             nonlocal ended
             for number, line in enumerate(lines(self._path, text), start=1):
                 ended = line.endswith(("\n", "\r"))
-                yield (
-                    "\n"
-                    if number <= self._header.line or line.startswith("# ")
-                    else line
-                )
+                yield ("\n" if number <= self._header.line or line.startswith("# ") else line)
 
-        rows = csv.reader(
-            watched(), delimiter=self._header.delimiter, skipinitialspace=True
-        )
+        rows = csv.reader(watched(), delimiter=self._header.delimiter, skipinitialspace=True)
         start = 1
         try:
             for row in rows:
@@ -160,9 +148,7 @@ class Table:
         """Tell an unclosed quote from a note of several lines, by whole rows within one cell."""
         delimiter, width = self._header.delimiter, len(self._header.names)
         inner = (line for cell in row for line in cell.splitlines()[1:])
-        return any(
-            line[:1].isdigit() and line.count(delimiter) >= width - 1 for line in inner
-        )
+        return any(line[:1].isdigit() and line.count(delimiter) >= width - 1 for line in inner)
 
     def _cells(self, column: int | None) -> Iterator[str]:
         with open_text(self._path) as text:
@@ -171,9 +157,7 @@ class Table:
 
     def _number_reader(self, column: int) -> Numbers:
         delimiter = self._header.delimiter
-        return Numbers(
-            lambda: self._cells(column), lambda: self._cells(None), delimiter
-        )
+        return Numbers(lambda: self._cells(column), lambda: self._cells(None), delimiter)
 
     def _warn(self, text: str) -> None:
         self.warnings.append(f"{self._path}: {text}")

@@ -29,10 +29,9 @@ _CLOCK = re.compile(
     r"\s*(?P<half>[ap]m)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<extra>\d\d)?)?",
     re.IGNORECASE,
 )
-_DATE = re.compile(
-    r"(\d+|[a-z]{3,9})([-/. ]) ?(\d+|[a-z]{3,9})[-/., ] ?(\d+)", re.IGNORECASE
-)
+_DATE = re.compile(r"(\d+|[a-z]{3,9})([-/. ]) ?(\d+|[a-z]{3,9})[-/., ] ?(\d+)", re.IGNORECASE)
 _DAY = 86400.0
+_SERIAL_DAYS = 40179, 51136  # the years 2010 to 2039 in a spreadsheet
 _EPOCH_UNITS = (
     (1e17, 1e9, "nanoseconds"),
     (1e14, 1e6, "microseconds"),
@@ -43,9 +42,7 @@ _EPOCH_UNITS = (
 class Times:
     """Raises ValueError with the reason for a cell that is no time. The default zone is UTC."""
 
-    def __init__(
-        self, column: Cells, numbers: Numbers, warn: Callable[[str], None]
-    ) -> None:
+    def __init__(self, column: Cells, numbers: Numbers, warn: Callable[[str], None]) -> None:
         self._column, self._numbers, self._warn = column, numbers, warn
         self._day_first: bool | None = None
         self._date = "", 0.0
@@ -66,13 +63,14 @@ class Times:
         if value is None or not math.isfinite(value):
             raise ValueError("is not a finite time")
         if self._unit is None:
-            unit, name = next(
-                ((u, n) for least, u, n in _EPOCH_UNITS if value > least), (1.0, "")
-            )
+            unit, name = next(((u, n) for least, u, n in _EPOCH_UNITS if value > least), (1.0, ""))
             self._unit = unit
             if name:
+                self._warn(f"the time {text} is too large for seconds; read as {name} since 1970")
+            elif _SERIAL_DAYS[0] <= value <= _SERIAL_DAYS[1]:
                 self._warn(
-                    f"the time {text} is too large for seconds; read as {name} since 1970"
+                    f"the time {text} is read as seconds; if it is a spreadsheet's count of days, "
+                    "format the column as dates and save it again"
                 )
         return value / self._unit
 
@@ -88,9 +86,7 @@ class Times:
         if clock["date"]:
             return self._midnight(clock["date"]) + time + seconds
         if not clock["seconds"] and not clock["half"]:
-            raise ValueError(
-                "may be hours and minutes, or minutes and seconds; write h:mm:ss"
-            )
+            raise ValueError("may be hours and minutes, or minutes and seconds; write h:mm:ss")
         self._days_passed += time < self._last_clock - _DAY / 2
         self._last_clock = time
         return self._days_passed * _DAY + time + seconds
@@ -99,19 +95,11 @@ class Times:
         if text != self._date[0]:
             year, month, day = self._calendar_date(text)
             try:
-                number = (
-                    int(month)
-                    if month.isdigit()
-                    else _MONTHS.index(month[:3].lower()) + 1
-                )
+                number = int(month) if month.isdigit() else _MONTHS.index(month[:3].lower()) + 1
                 century = 2000 if len(year) == 2 else 0
-                date = datetime(
-                    century + int(year), number, int(day), tzinfo=timezone.utc
-                )
+                date = datetime(century + int(year), number, int(day), tzinfo=timezone.utc)
             except (ValueError, OverflowError):
-                raise ValueError(
-                    "is not a date; write it like 2024-02-29 13:45:00"
-                ) from None
+                raise ValueError("is not a date; write it like 2024-02-29 13:45:00") from None
             self._date = text, date.timestamp()
         return self._date[1]
 
@@ -138,9 +126,7 @@ class Times:
                     return int(date[2]) > 12
                 one_day &= date[1] == first_date
         if not one_day:
-            raise ValueError(
-                "may have the day or the month first; write dates like 2024-02-29"
-            )
+            raise ValueError("may have the day or the month first; write dates like 2024-02-29")
         self._warn(
             f"{first_date} may have the day or the month first; read with the day first, "
             "which changes no interval, as all rows are of that day"
