@@ -1,6 +1,5 @@
 # One observer's estimate of the inputs that some node is not told.
-# A value belongs to the interval that ends at `step`; that of a random input with a time constant
-# belongs to `step` itself.
+# Each value belongs to the interval that ends at `step`.
 
 std_msgs/Header header
 int64 step

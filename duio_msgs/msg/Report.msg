@@ -1,7 +1,9 @@
 # An observer's account of whom it hears: once per step, and a few times a second while it waits.
 
 std_msgs/Header header
+# The name in the scenario, and the full name of the ROS node whose parameters take the gains.
 string node
+string ros_node
 # The last step finished, or -1.
 int64 step
 # One of Estimate's constants.

@@ -101,10 +101,11 @@ class Model:
         for row, (name, time_constant) in enumerate(lags.items(), start=n):
             column = self._inputs.index(name)
             decay = math.exp(-scenario.dt / time_constant)
-            self.A[:, row] = self._B[:, column]
-            self.A[row, row] = decay
+            # The state is the input that acted last, so no step waits for the input that follows.
+            effect = self._B[:, column] + np.eye(size)[row]
+            self.A[:, row] = decay * effect
+            self._noise_root[:, row] = random[name].std * math.sqrt(1 - decay**2) * effect
             self._B[:, column] = 0.0
-            self._noise_root[row, row] = random[name].std * math.sqrt(1 - decay**2)
 
     def view(self, node: Node) -> NodeModel:
         """Return the plant as `node` sees it. The node need not be one of the scenario's."""
@@ -116,7 +117,7 @@ class Model:
             if name not in node.knows
         }
         white_scale = [std if name in white else 0.0 for name, std in self._white.items()]
-        told = [name for name in node.knows if name in self.states[len(node.C.T) :]]
+        told = [name for name in node.knows if name in self.states[node.C.shape[1] :]]
 
         rows = len(node.C)
         C = np.zeros((rows + len(told), size))

@@ -1,0 +1,92 @@
+"""How far an estimate can be trusted, judged by its probes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from duio_core.gains import NodeGains
+from duio_core.linalg import Array
+from duio_core.model import NodeModel
+from duio_core.records import UNKNOWN_VARIANCE, Status
+from duio_observer.probes import PROBES
+
+# Ratios of the probes' variance to the design's, in the state where it is largest. Twelve healthy
+# probes reach the first about once in 10¹⁷ draws.
+_TROUBLE = 9.0
+_RECOVERED = 3.0
+_HOPELESS = 1e18
+
+_MEAN_OF_PROBES = np.array([0.0] + [1 / PROBES] * PROBES)
+
+_CAUSES = {
+    Status.CONVERGING: "converging",
+    Status.CONTAMINATED: "a missed sample let an unknown input in",
+    Status.DEGRADED: "too little arrives for these gains",
+}
+
+
+class Health:
+    def __init__(self, node: NodeModel, gains: NodeGains) -> None:
+        self._node = node
+        self.clean = True
+        self.level = 1.0
+        self._cause: Status | None = None
+        self.expect(gains)
+
+    def expect(self, gains: NodeGains) -> None:
+        """Judge against the prediction of these gains from now on."""
+        self._lost = gains.lost
+        self._predicted = np.diag(gains.covariance).copy()
+        self.deviation = np.sqrt(self._predicted + gains.process_floor)
+        self._weights = 1 / self.deviation**2
+        for name in gains.lost.names if gains.lost else ():
+            self._predicted[self._node.states.index(name)] = UNKNOWN_VARIANCE
+            self._weights[self._node.states.index(name)] = 1 / UNKNOWN_VARIANCE
+        self._predicted.flags.writeable = False
+
+    def doubt(self, cause: Status, *, clean: bool) -> None:
+        """Blame `cause` until the probes have settled."""
+        self._cause, self.clean = cause, clean
+
+    @property
+    def troubled(self) -> bool:
+        return self._cause is not None
+
+    @property
+    def hopeless(self) -> bool:
+        return self.level > _HOPELESS
+
+    def judge(
+        self, samples: Array, following: str | None, silent: Sequence[int], misfits: Sequence[int]
+    ) -> tuple[Array, Status, str]:
+        """Return the variance, the status and its reason."""
+        spread = (samples * samples).dot(_MEAN_OF_PROBES)
+        if following is not None and self._cause is not Status.CONTAMINATED:
+            self.level = 1.0
+            return spread, Status.JOINING, f"following {following} until the design includes it"
+        self.level = max((spread * self._weights).tolist())
+        if self._cause is None:
+            if self.level > _TROUBLE:
+                self._cause = Status.DEGRADED
+        elif self.level < _RECOVERED:
+            self._cause, self.clean = None, True
+        if not (self._cause or self._lost or silent or misfits):
+            return self._predicted, Status.OK, ""
+
+        findings = [(Status.UNDETECTABLE, self._lost.reason)] if self._lost else []
+        if self._cause:
+            size = f"error about {math.sqrt(self.level):.2g} times the design's"
+            place = 0 if self._cause is Status.CONTAMINATED else len(findings)
+            findings.insert(place, (self._cause, f"{_CAUSES[self._cause]}: {size}"))
+        faults = [f"output {row + 1} is silent" for row in silent]
+        faults += [f"output {row + 1} does not fit the model" for row in misfits]
+        findings += [(Status.DEGRADED, fault) for fault in faults]
+        status = findings[0][0]
+        return (
+            np.maximum(self._predicted, spread) if self._cause or silent else self._predicted,
+            Status.DEGRADED if faults and status is Status.CONVERGING else status,
+            "; ".join(text for _, text in findings),
+        )

@@ -1,0 +1,270 @@
+"""The one observer that simulation, replay and the ROS node all drive."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from duio_core.gains import NodeGains
+from duio_core.linalg import Array, covariance_root
+from duio_core.model import NodeModel
+from duio_core.records import UNKNOWN_VARIANCE, Belief, Status
+from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate
+from duio_observer.gate import WIDE_PROBES, Gate
+from duio_observer.health import Health
+from duio_observer.probes import COLUMNS, sensor_noise, shared_noise, table_index
+from duio_observer.silence import RowWatch
+from duio_observer.update import Update, Updates
+
+# Errors of unknown size, as multiples of the design's deviation.
+_START_ERROR = 10.0
+_RECOVERED_STATE_ERROR = 100.0
+_MISSED_INPUT_ERROR = 1000.0
+# Steps for which a node outside the design coasts when it does not hear its leader.
+_COASTING = 5
+
+
+class Observer:
+    """One node's estimator. It knows nothing of time or transport.
+
+    Call `start` or `join` once, then `update` at each step, each followed by one `refine` per round.
+    """
+
+    def __init__(
+        self, node: NodeModel, gains: NodeGains, input_names: Sequence[str], gate: Gate
+    ) -> None:
+        self.node, self.gate, self.rows = node, gate, RowWatch(node)
+        self._input_names = input_names
+        self._health = Health(node, gains)
+        self._sensor_noise = sensor_noise(node.name, covariance_root(node.R))
+        self._plant_noise = shared_noise(node.Gamma.shape[1])
+        self._all_rows = (1 << len(node.C)) - 1
+        self._leader: str | None = None
+        self._coasting = 0
+        self._step = self._round = self._first_step = self._used_rows = 0
+        self._adopt_gains(gains)
+
+    def install(self, gains: NodeGains) -> None:
+        """Switch to other gains between two steps."""
+        state, lost = self._x.copy(), self.gains.lost
+        handicap = self._handicap
+        self._adopt_gains(gains)
+        self._x[:] = state
+        if self._leader is None and lost is not None and self._handicap // 2 < handicap // 2:
+            self._x += lost.projector @ self._unknown_error(_RECOVERED_STATE_ERROR)
+            self._health.doubt(Status.CONVERGING, clean=False)
+        elif self._leader is not None and gains.neighbours:
+            self._leader = None
+            self._health.doubt(Status.CONVERGING, clean=False)
+
+    def start(self, step: int, y: Array, *, clean: bool) -> Estimate:
+        """Begin from the first measurement alone: x̂ = M y.
+
+        A start is `clean` if the whole network starts now, so that there is nobody to disturb.
+        """
+        self._step, self._first_step = step - 1, step
+        self.place(np.zeros(len(self.node.A)), self._error_of_zero(y), clean=clean)
+        return self._advance(y, np.zeros(len(self.node.knows)), 0, feedback=True, gated=False)
+
+    def join(self, y: Array, u: Array, neighbours: Sequence[Estimate]) -> Estimate:
+        """Begin from the best of the neighbours' estimates of the step before."""
+        best = min(neighbours, key=lambda other: (not other.clean, other.handicap))
+        self._step = best.step
+        self._follow(best)
+        if best.handicap > self._handicap:
+            self._x += self._unknown_error(_RECOVERED_STATE_ERROR)
+            self._health.doubt(Status.CONVERGING, clean=False)
+        return self._advance(y, u, 0, feedback=False)
+
+    def place(self, state: Array, error: Array | float = _START_ERROR, *, clean: bool = True) -> None:
+        """Take `state` as the estimate of the last step."""
+        self._operand[:] = 0.0
+        self._x[:] = self._unknown_error(error)
+        self._x[: len(state), 0] = state
+        self._leader = None
+        self.gate.strikes.clear()
+        self._health.doubt(Status.CONVERGING, clean=clean)
+
+    def update(self, y: Array, u: Array, neighbours: Sequence[Estimate]) -> Estimate:
+        """Advance one step, given y(k), u(k − 1) and the neighbours' x̂(k − 1).
+
+        NaN in y is a missing sample. An estimate of any other step is ignored.
+        """
+        if self._health.hopeless:
+            self.place(np.zeros(len(self.node.A)), _RECOVERED_STATE_ERROR, clean=False)
+            self._health.doubt(Status.DEGRADED, clean=False)
+        if not (self._health.clean and self._slots) or self._leader:
+            leader = self._find_leader(neighbours)
+            if leader is not None:
+                self._follow(leader)
+                return self._advance(y, u, 0, feedback=False)
+            if self._leader and self._coasting:
+                self._coasting -= 1
+                return self._advance(y, u, 0, feedback=False)
+            self._leader = None
+        return self._advance(y, u, self._load(neighbours, FINAL), feedback=True)
+
+    def refine(self, neighbours: Sequence[Estimate]) -> Estimate:
+        """Do one extra round, given the neighbours' estimates of the round before."""
+        heard = self._load(neighbours, self._round)
+        self._round += 1
+        samples = self._updates.round(self._round, heard).dot(self._operand)
+        self._x[:] = samples
+        return self._estimate(samples)
+
+    def belief(self, estimate: Estimate) -> Belief:
+        """Add the unknown inputs to the estimate that was returned last."""
+        update, node = self._update, self.node
+        inputs = update.input_gain.dot(self._product[self._updates.innovation, 0])
+        variance = update.input_variance * (self._health.level if self._health.troubled else 1.0)
+        if estimate.step == self._first_step:
+            inputs[:], variance[:] = 0.0, UNKNOWN_VARIANCE
+        state = estimate.state
+        for index, name in enumerate(self._input_names):
+            if name in node.states:
+                inputs[index] = state[node.states.index(name)]
+                variance[index] = estimate.variance[node.states.index(name)]
+            elif name in node.knows:
+                inputs[index], variance[index] = self._u[node.knows.index(name)], 0.0
+        variance = np.minimum(variance, UNKNOWN_VARIANCE)
+        return Belief(state, estimate.variance, inputs, variance, estimate.status, estimate.detail)
+
+    @property
+    def used(self) -> list[bool]:
+        """Per row of the sensor, whether the last step used a sample."""
+        return [bool(self._used_rows >> row & 1) for row in range(self.node.sensor_rows)]
+
+    def surprises(self) -> tuple[Array, Array] | None:
+        """Return T and T ρ of the last step, which has unit covariance if the model is right.
+
+        None while the error of a start is still in ρ.
+        """
+        whitened = self._product[self._updates.whitened]
+        if self._health.troubled and np.sum(whitened[:, 1:] ** 2) > WIDE_PROBES * whitened.size:
+            return None
+        return self._update.whitener, whitened[:, 0]
+
+    def _adopt_gains(self, gains: NodeGains) -> None:
+        self.gains, self._rounds = gains, gains.rounds
+        self._updates = updates = Updates(self.node, gains, self._input_names)
+        self._health.expect(gains)
+        lost_dimensions = round(np.trace(gains.lost.projector)) if gains.lost else 0
+        self._handicap = 2 * lost_dimensions + (not gains.neighbours)
+        # Views into one operand, so that a step is a few copies and one product.
+        self._operand = operand = np.zeros((updates.width, COLUMNS))
+        self._x, self._carried = operand[updates.state], operand[updates.carried]
+        self._y, self._noise = operand[updates.y], operand[updates.noise]
+        self._u, self._sensed = operand[updates.u, 0], self._y[: self.node.sensor_rows, 0]
+        self._slots = {
+            name: (1 << index, operand[updates.neighbours[index]])
+            for index, name in enumerate(gains.neighbours)
+        }
+
+    def _load(self, neighbours: Iterable[Estimate], round_number: int) -> int:
+        heard = 0
+        for other in neighbours:
+            if (
+                other.step == self._step
+                and other.round == round_number
+                and other.handicap <= self._handicap
+                and (other.clean or not self._health.clean)
+                and other.node in self._slots
+            ):
+                bit, slot = self._slots[other.node]
+                slot[...] = other.samples
+                heard |= bit
+        return heard
+
+    def _find_leader(self, neighbours: Iterable[Estimate]) -> Estimate | None:
+        """Return a neighbour whose estimate is plainly better than the node's own."""
+        worst = self._handicap - self._health.clean
+        better = [
+            other
+            for other in neighbours
+            if (other.step, other.round) == (self._step, FINAL)
+            and other.clean
+            and other.handicap <= worst
+        ]
+        return min(better, key=lambda other: (other.status, other.handicap), default=None)
+
+    def _follow(self, leader: Estimate) -> None:
+        self._carried[:] = 0.0
+        self._x[:] = leader.samples
+        outside = not self._slots and leader.handicap < self._handicap
+        self._leader, self._coasting = leader.node if outside else None, _COASTING
+        self._health.doubt(Status.CONVERGING, clean=leader.clean and not outside)
+
+    def _advance(
+        self, y: Array, u: Array, heard: int, *, feedback: bool, gated: bool = True
+    ) -> Estimate:
+        updates = self._updates
+        self._step += 1
+        self._round = 0
+        draw = table_index(self._step)
+        self._noise[...] = self._plant_noise[draw]
+        self._y[...] = self._sensor_noise[draw]
+        self._u[...] = u
+        rows = self._all_rows
+        if math.hypot(*y.tolist()) < LARGEST_VALUE:
+            self._sensed[...] = y
+        else:
+            present = np.abs(y) < LARGEST_VALUE
+            self._sensed[...] = np.where(present, y, 0.0)
+            rows -= sum(1 << int(row) for row in np.flatnonzero(~present))
+        if rows != self._all_rows or self.rows.waiting:
+            self.rows.note(rows)
+        if self.node.measured_inputs:
+            self._y[len(y) :, 0] = u[list(self.node.measured_inputs)]
+        rows &= updates.usable_rows
+
+        update = updates.step(rows, heard, feedback)
+        product = update.matrix.dot(self._operand)
+        whitened = product[updates.whitened, 0]
+        if gated and (self.gate.strikes or whitened.dot(whitened) > self.gate.limit):
+            rows = self.gate.admit(product[updates.innovation], updates.innovation_covariance, rows)
+            update = updates.step(rows, heard, feedback)
+            product = update.matrix.dot(self._operand)
+        if not update.decoupled:
+            product[updates.state] += self._missed_input()
+            self._health.doubt(Status.CONTAMINATED, clean=False)
+
+        self._update: Update = update
+        self._product: Array = product
+        self._used_rows = rows
+        self._carried[...] = product[updates.carried]
+        return self._estimate(product[updates.state])
+
+    def _estimate(self, samples: Array) -> Estimate:
+        health, node = self._health, self.node.name
+        if self._round < self._rounds:
+            number = self._round
+            variance, status, detail = health.deviation**2, Status.CONVERGING, "between rounds"
+        else:
+            number = FINAL
+            misfits = self.gate.misfits if self.gate.strikes else ()
+            variance, status, detail = health.judge(samples, self._leader, self.rows.silent, misfits)
+        clean, handicap = health.clean, self._handicap
+        return Estimate(node, self._step, variance, status, detail, number, samples, clean, handicap)
+
+    def _error_of_zero(self, y: Array) -> Array:
+        """Guess from the first measurement how many deviations each state is away from zero."""
+        rows = np.flatnonzero((np.abs(y) < LARGEST_VALUE) & self.node.C[: len(y)].any(axis=1))
+        size = np.abs(y[rows])
+        in_deviations = size / np.sqrt(np.diag(self._updates.innovation_covariance)[rows])
+        in_units = size / np.abs(self.node.C[rows]).max(axis=1)
+        guess = in_units.max(initial=0.0) / self._health.deviation
+        return np.asarray(np.clip(np.minimum(guess, in_deviations.max(initial=0.0)), _START_ERROR, 1e6))
+
+    def _unknown_error(self, multiple: Array | float) -> Array:
+        # Any fixed draw will do, as long as nodes that share the error share the draw.
+        draw = self._plant_noise[0][: len(self.node.A)]
+        return np.asarray((multiple * self._health.deviation)[:, None] * draw)
+
+    def _missed_input(self) -> Array:
+        W = self.node.W
+        reach = np.abs(W / self._health.deviation[:, None]).max(axis=0)
+        size = _MISSED_INPUT_ERROR / np.where(reach > 0, reach, np.inf)
+        draw = shared_noise(W.shape[1])[table_index(~self._step)]
+        return np.asarray((W * size) @ draw)

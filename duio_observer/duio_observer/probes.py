@@ -1,0 +1,50 @@
+"""Noise for the probes: simulated errors that travel with every estimate.
+
+A design predicts the error of a healthy network. What a dead neighbour three hops away does to it,
+no node can work out alone. So each node applies every update to a few simulated errors as well,
+driven by simulated noise, and sends them along. They meet the same gains and the same losses as the
+real error, so their spread says how large it is, whatever has happened.
+
+Column 0 of an array of samples is the real quantity. The other columns are the probes.
+"""
+
+from __future__ import annotations
+
+import zlib
+from functools import lru_cache
+
+import numpy as np
+
+from duio_core.linalg import Array
+
+PROBES = 12
+COLUMNS = 1 + PROBES
+
+_TABLE_LENGTH = 251
+_MASK = 2**64 - 1
+
+
+def table_index(step: int) -> int:
+    """Scramble a step, so that slow modes do not meet the same noise periodically."""
+    mixed = (step * 0x9E3779B97F4A7C15) & _MASK
+    return ((mixed ^ (mixed >> 29)) * 0xBF58476D1CE4E5B9 & _MASK) % _TABLE_LENGTH
+
+
+@lru_cache(maxsize=8)
+def shared_noise(size: int) -> list[Array]:
+    """Return draws of unit noise that are the same in every node, as the plant's noise is."""
+    return list(_draws(0, size))
+
+
+def sensor_noise(node: str, root: Array) -> list[Array]:
+    """Return draws of one node's own noise, whose covariance has the given root."""
+    return list(root @ _draws(zlib.crc32(node.encode()) | 1, len(root)))
+
+
+def _draws(seed: int, size: int) -> Array:
+    # Unlike Generator, RandomState gives the same numbers in every NumPy version.
+    draws = np.random.RandomState(seed).standard_normal((_TABLE_LENGTH, size, COLUMNS))
+    draws -= draws.mean(axis=0)
+    draws /= draws.std(axis=0)
+    draws[:, :, 0] = 0.0
+    return draws

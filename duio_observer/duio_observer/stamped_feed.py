@@ -1,0 +1,226 @@
+"""Readings from real sensors, whose samples are placed on the grid of steps by their stamps.
+
+Step k gathers the stamps within half a period of k dt. Time is the sensors' own: the node's clock
+only measures how long it has waited, so a recording may be of any date.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from duio_core.scenario import Scenario, Source
+from duio_observer.estimate import LARGEST_VALUE
+from duio_observer.feed import Reading
+
+# This many unusable samples in a row, over this many seconds, mean that time has jumped.
+_STRAYS_BEFORE_A_JUMP = 3
+_SECONDS_BEFORE_A_JUMP = 0.3
+# Steps by which the node may fall behind before it starts afresh instead of catching up.
+LONGEST_CATCH_UP = 100
+
+
+def max_delay(scenario: Scenario) -> float:
+    delay = scenario.graph.max_delay
+    return min(0.2, 20 * scenario.dt) if delay is None else delay
+
+
+@dataclass(eq=False)
+class Channel:
+    """What has been seen of one source."""
+
+    source: Source
+    received: int = 0
+    invalid: int = 0
+    dropped: int = 0
+    """Repeated, out of order, too late, or on another clock."""
+    unstamped: bool = False
+    ahead: float = 0.0
+    """Seconds by which the stamps lead the node's clock, smoothed."""
+    stamp: float = -math.inf
+    arrival: float = -math.inf
+    gap: float = 0.0
+    """The usual time between stamps."""
+
+
+class StampedFeed:
+    def __init__(
+        self, outputs: Sequence[Source], inputs: Sequence[Source], dt: float, delay: float
+    ) -> None:
+        self.period = dt
+        self.channels = [Channel(source) for source in (*outputs, *inputs)]
+        self.samples_taken = [0] * len(outputs)
+        """Per row, the samples that were averaged into the last reading."""
+        self.newest_step = -math.inf
+        """Of the samples accepted on this timeline."""
+        self.started = False
+        self._sensors = self.channels[: len(outputs)]
+        self._delay = delay
+        self._horizon = max(5.0, 20 * dt, 2 * delay)
+        self._u = [0.0] * len(inputs)
+        self._sums: dict[int, dict[int, tuple[float, int]]] = {}
+        self._changes: dict[int, dict[int, float]] = {}
+        self._next: int | None = None
+        self._closed_early = False
+        self._ahead = 0.0
+        self._now = -math.inf
+        self._strays, self._strays_since = 0, 0.0
+
+    def sample(self, index: int, stamp: float | None, value: float, now: float) -> None:
+        """Take one value of channel `index`: the outputs come first, then the inputs."""
+        self._notice_clock(now)
+        channel = self.channels[index]
+        channel.received += 1
+        channel.unstamped |= stamp is None
+        stamp = (now if stamp is None else stamp) + channel.source.time_offset
+        if not abs(value) < LARGEST_VALUE:
+            channel.invalid += 1
+        elif index >= len(self._sensors):
+            self._input(index - len(self._sensors), channel, stamp, value, now)
+        else:
+            self._output(index, channel, stamp, value, now)
+
+    def neighbour_finished(self, step: int, now: float) -> None:
+        if any(self._active(channel, now) for channel in self._sensors):
+            return
+        # Only ever forwards: two nodes without sensors would otherwise hold each other back.
+        ahead = (step - 0.5) * self.period - now
+        if self._next is None or step - self._next > LONGEST_CATCH_UP:
+            self._begin(step, ahead)
+        elif self._next - step > LONGEST_CATCH_UP:
+            if self._stray(now):
+                self._begin(step, ahead)
+        else:
+            self._ahead, self._strays = max(self._ahead, ahead), 0
+
+    @property
+    def deadline(self) -> float:
+        if self._next is None:
+            return math.inf
+        window_end = (self._next + 0.5) * self.period - self._ahead
+        return window_end if window_end > self._now else window_end + self._delay
+
+    def take(self, now: float) -> Reading | None:
+        self._notice_clock(now)
+        step = self._next
+        if step is None:
+            return None
+        end = (step + 0.5) * self.period
+        overdue = end - self._ahead + self._delay
+        if now - overdue > LONGEST_CATCH_UP * self.period and not self._sums:
+            self.abandon_timeline()
+            return None
+        if now < overdue:
+            if not self._sums and now < end - self._ahead:
+                return None
+            for channel in self._sensors:
+                if channel.stamp + 0.9 * channel.gap < end and self._active(channel, now):
+                    return None
+
+        y = np.full(len(self._sensors), np.nan)
+        self.samples_taken = [0] * len(y)
+        for row, (total, count) in self._sums.pop(step, {}).items():
+            y[row], self.samples_taken[row] = total / count, count
+        for column, value in self._changes.pop(step, {}).items():
+            self._u[column] = value
+        self._next, self._closed_early = step + 1, now < overdue
+        return Reading(step, y, np.array(self._u), overdue)
+
+    def abandon_timeline(self) -> None:
+        """Wait for the next sample, and start afresh from its stamp."""
+        self._next, self.newest_step = None, -math.inf
+
+    def _output(self, row: int, channel: Channel, stamp: float, value: float, now: float) -> None:
+        step = self._step_of(stamp)
+        if self._next is None:
+            self._begin(step, stamp - now)
+        assert self._next is not None
+        self._follow_clock(channel, stamp, now)
+        near = abs(step - self._next) * self.period < self._horizon
+        # One stamp from the future must not make all that follow it look out of order.
+        leap = stamp - channel.stamp - (now - channel.arrival)
+        wild = self._active(channel, now) and leap > max(1.0, 5 * channel.gap, 5 * self.period)
+        if near and stamp > channel.stamp and not wild:
+            self._follow_rate(channel, stamp, now)
+            # A step that was closed in the belief that no more would come passes the rest on.
+            usable = step >= self._next - self._closed_early
+        else:
+            usable = False
+        if not usable:
+            if not self._stray(now):
+                channel.dropped += 1
+                return
+            self._begin(step, stamp - now)
+            channel.ahead = stamp - now
+            self._follow_rate(channel, stamp, now)
+        self._strays = 0
+        step = max(step, self._next)
+        self.newest_step, self.started = max(self.newest_step, step), True
+        sums = self._sums.setdefault(step, {})
+        total, count = sums.get(row, (0.0, 0))
+        sums[row] = (total + value, count + 1)
+
+    def _input(self, column: int, channel: Channel, stamp: float, value: float, now: float) -> None:
+        self._follow_clock(channel, stamp, now)
+        if 0 <= channel.stamp - stamp < self._horizon:
+            channel.dropped += 1
+            return
+        channel.stamp, channel.arrival = stamp, now
+        # The value acts from its own step on, so it first shows in the step after.
+        step = self._step_of(stamp) + 1
+        if self._next is not None and 0 < (step - self._next) * self.period < self._horizon:
+            self._changes.setdefault(step, {})[column] = value
+        else:
+            self._u[column] = value
+            self._changes.get(self._next or 0, {}).pop(column, None)
+
+    def _follow_clock(self, channel: Channel, stamp: float, now: float) -> None:
+        if not self._active(channel, now):
+            channel.ahead = stamp - now
+        else:
+            # Clipped, so that one wild stamp moves nothing.
+            reach = max(self._delay, self.period)
+            channel.ahead += 0.1 * min(reach, max(-reach, stamp - now - channel.ahead))
+
+    def _follow_rate(self, channel: Channel, stamp: float, now: float) -> None:
+        if channel.stamp > -math.inf:
+            gap = stamp - channel.stamp
+            channel.gap = 0.9 * channel.gap + 0.1 * min(gap, 2 * channel.gap) if channel.gap else gap
+        channel.stamp, channel.arrival = stamp, now
+        self._ahead = min(other.ahead for other in self._sensors if self._active(other, now))
+
+    def _active(self, channel: Channel, now: float) -> bool:
+        return now - channel.arrival <= 3 * max(channel.gap, self.period) + self._delay
+
+    def _stray(self, now: float) -> bool:
+        """Count something that does not fit the timeline; return whether to start a new one."""
+        if not self._strays:
+            self._strays_since = now
+        self._strays += 1
+        lasting = now - self._strays_since >= _SECONDS_BEFORE_A_JUMP
+        return lasting and self._strays >= _STRAYS_BEFORE_A_JUMP * max(1, len(self._sensors))
+
+    def _notice_clock(self, now: float) -> None:
+        if now < self._now - _SECONDS_BEFORE_A_JUMP:
+            self.abandon_timeline()
+        self._now = now
+
+    def _step_of(self, stamp: float) -> int:
+        return math.floor(stamp / self.period + 0.5)
+
+    def _begin(self, step: int, ahead: float) -> None:
+        for changes in (self._changes[key] for key in sorted(self._changes)):
+            for column, value in changes.items():
+                self._u[column] = value
+        for sums in self._sums.values():
+            for row, (_, count) in sums.items():
+                self.channels[row].dropped += count
+        self._sums.clear()
+        self._changes.clear()
+        self.newest_step = -math.inf
+        for channel in self.channels:
+            channel.stamp = channel.arrival = -math.inf
+        self._next, self._ahead, self._closed_early, self._strays = step, ahead, False, 0

@@ -1,0 +1,96 @@
+"""The simulated plant and its sensors."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from duio_core.errors import RunError
+from duio_core.linalg import Array, covariance_root
+from duio_core.model import discretise
+from duio_core.records import Truth
+from duio_core.scenario import Scenario
+from duio_plant_sim.controller import lqr_gain
+from duio_plant_sim.signals import signal_values
+
+_OVERFLOW = 1e90
+
+
+@dataclass(frozen=True, eq=False)
+class PlantSample:
+    step: int
+    truth: Truth
+    measurements: Mapping[str, Array]
+    known_inputs: Mapping[str, Array]
+    """Per node, the inputs that it is told, which act from this step to the next."""
+
+
+def _random_stream(seed: int, purpose: str) -> np.random.RandomState:
+    # One stream per purpose, so that changing a signal or a node leaves all other noise as it was.
+    # Unlike Generator, RandomState gives the same numbers in every NumPy version.
+    digest = hashlib.sha256(f"{seed}/{purpose}".encode()).digest()
+    return np.random.RandomState(np.frombuffer(digest, dtype="<u4"))
+
+
+class SimulatedPlant:
+    def __init__(self, scenario: Scenario) -> None:
+        plant, simulation = scenario.plant, scenario.simulation
+        names = (*plant.inputs, *plant.disturbances)
+        self._A, self._B = discretise(scenario)
+        self._x = np.zeros(len(plant.states)) if simulation.x0 is None else simulation.x0
+        self._step = 0
+
+        self._feedback = np.zeros((len(names), len(plant.states)))
+        self._reference = np.zeros(len(plant.states))
+        if simulation.control is not None and plant.inputs:
+            controlled = len(plant.inputs)
+            gain = lqr_gain(self._A, self._B[:, :controlled], simulation.control)
+            self._feedback[:controlled], self._reference = gain, simulation.control.reference
+        driven = plant.inputs if simulation.control else ()
+        self._signals = [
+            signal_values(
+                simulation.signals.get(name, None if name in driven else plant.random.get(name)),
+                scenario.dt,
+                _random_stream(simulation.seed, f"signal/{name}"),
+            )
+            for name in names
+        ]
+        self._unknown = [names.index(name) for name in scenario.unknown_inputs]
+        self._last_inputs = np.zeros(len(names))
+
+        self._noise_root = covariance_root(plant.process_noise)
+        self._process_random = _random_stream(simulation.seed, "process")
+        self._sensors = [
+            (name, node.C, covariance_root(node.noise), _random_stream(simulation.seed, name + "/v"))
+            for name, node in scenario.nodes.items()
+        ]
+        self._told = {
+            name: np.array([names.index(known) for known in node.knows], dtype=int)
+            for name, node in scenario.nodes.items()
+        }
+
+    def step(self) -> PlantSample:
+        """Sample the plant, then move it on by one step."""
+        x = self._x
+        if not np.abs(x).max() < _OVERFLOW:
+            raise RunError(
+                f"the simulated plant has diverged by step {self._step}: "
+                "give it a controller under simulation.control, or run fewer steps"
+            )
+        inputs = self._feedback.dot(x - self._reference) + [next(s) for s in self._signals]
+        sample = PlantSample(
+            self._step,
+            Truth(x, self._last_inputs[self._unknown]),
+            {
+                name: C.dot(x) + root.dot(random.standard_normal(len(C)))
+                for name, C, root, random in self._sensors
+            },
+            {name: inputs[told] for name, told in self._told.items()},
+        )
+        noise = self._noise_root.dot(self._process_random.standard_normal(len(x)))
+        self._x = self._A.dot(x) + self._B.dot(inputs) + noise
+        self._step, self._last_inputs = self._step + 1, inputs
+        return sample

@@ -1,0 +1,144 @@
+"""The observers over a recording, with the recording's times of arrival as their clock."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from duio.collector import FrameCollector
+from duio.offline.network import Network
+from duio.offline.source_tally import SourceSummary, SourceTally
+from duio.recordings import Record, open_recording
+from duio_core.errors import InputError
+from duio_core.files import PathLike
+from duio_core.gains import Design
+from duio_core.records import Event, Frame
+from duio_core.scenario import Scenario, Source
+from duio_core.simulated_network import SimulatedNetwork
+from duio_observer.findings import source_findings
+from duio_observer.sources import stamped_feed
+from duio_observer.stamped_feed import StampedFeed, max_delay
+from duio_observer.stepper import Conditions
+
+# The observers predict through a gap of up to this many steps, and start afresh after a longer one.
+_LONGEST_GAP = 1000
+# Fewer records than this with earlier times are out of order; more mean that time went back.
+_RECORDS_BEFORE_A_JUMP = 3
+
+
+def require_sources(scenario: Scenario) -> None:
+    for name, node in scenario.nodes.items():
+        if len(node.C) and not node.sources:
+            raise InputError(
+                f"nodes.{name} has no sources: to replay, name a topic or a column for each output"
+            )
+        for known in node.knows:
+            if known not in scenario.input_sources:
+                raise InputError(
+                    f"{name} knows {known}, which has no entry under input_sources: "
+                    f"name its topic or column, or take it out of nodes.{name}.knows"
+                )
+
+
+class Replay:
+    """Iterate over `run` once; `sources` and `warnings` are then complete."""
+
+    def __init__(self, scenario: Scenario, design: Design, *, redesign: bool = True) -> None:
+        require_sources(scenario)
+        self.warnings: list[str] = []
+        self._scenario = scenario
+        conditions = Conditions(SimulatedNetwork(scenario, faults=()), starts_together=True)
+        self._network = Network(scenario, design, conditions, redesign=redesign)
+        self._feeds = {name: stamped_feed(scenario, name) for name in scenario.nodes}
+        self._tallies = {name: SourceTally(name, feed) for name, feed in self._feeds.items()}
+        self._collector = FrameCollector(scenario, with_truth=False)
+        # A source that several nodes share is read once.
+        self._users: dict[Source, list[tuple[str, StampedFeed, int]]] = {}
+        for name, feed in self._feeds.items():
+            self._network.start(name, feed)
+            for index, channel in enumerate(feed.channels):
+                self._users.setdefault(channel.source, []).append((name, feed, index))
+        self._now = self._reviewed = -math.inf
+        self._restarts = 0
+
+    @property
+    def sources(self) -> list[SourceSummary]:
+        steppers = self._network.steppers
+        return [row for name in steppers for row in self._tallies[name].summarise(steppers[name])]
+
+    def run(
+        self, path: PathLike, progress: Callable[[float], None] | None = None
+    ) -> Iterator[Frame | Event]:
+        with open_recording(path, list(self._users), self._scenario.time_column) as recording:
+            for item in self._play(recording):
+                if progress:
+                    progress(recording.fraction)
+                yield item
+            self.warnings += recording.warnings
+        channels = [channel for feed in self._feeds.values() for channel in feed.channels]
+        self.warnings += source_findings(channels, max_delay(self._scenario)).values()
+        if not any(feed.started for feed in self._feeds.values()):
+            raise InputError(" ".join([f"{path} holds no usable sample.", *self.warnings]))
+
+    def _play(self, records: Iterable[Record]) -> Iterator[Frame | Event]:
+        users, dt = list(self._users.values()), self._scenario.dt
+        earlier = 0
+        for record in records:
+            earlier = earlier + 1 if record.arrival < self._now - max(1.0, 3 * dt) else 0
+            if earlier >= _RECORDS_BEFORE_A_JUMP or record.arrival > self._now + _LONGEST_GAP * dt:
+                yield from self._finish()
+                for feed in self._feeds.values():
+                    feed.abandon_timeline()
+                self._now = self._reviewed = record.arrival
+            while (deadline := self._next_deadline()) < record.arrival:
+                yield from self._advance(deadline, self._feeds)
+            self._now = max(self._now, record.arrival)
+            woken = {}
+            for source, stamp, value in record.readings:
+                for name, feed, index in users[source]:
+                    feed.sample(index, stamp, value, self._now)
+                    woken[name] = feed
+            yield from self._advance(self._now, woken)
+        yield from self._finish()
+
+    def _finish(self) -> Iterator[Frame | Event]:
+        """Run until every node has done the step of the last sample, and no further."""
+        last = max((feed.newest_step for feed in self._feeds.values()), default=-math.inf)
+        steppers = self._network.steppers
+
+        def is_behind(name: str) -> bool:
+            done = steppers[name].finished_step
+            # A node on another clock has its own last step.
+            own = self._feeds[name].newest_step
+            goal = own if _LONGEST_GAP < last - own < math.inf else last
+            return steppers[name].deadline < math.inf and (done is None or done < goal)
+
+        while behind := list(filter(is_behind, steppers)):
+            deadline = min(steppers[name].deadline for name in behind)
+            yield from self._advance(deadline, behind, last)
+        yield from self._collector.flush()
+
+    def _next_deadline(self) -> float:
+        return min([stepper.deadline for stepper in self._network.steppers.values()])
+
+    def _advance(
+        self, now: float, woken: Iterable[str], last: float = math.inf
+    ) -> Iterator[Frame | Event]:
+        self._now = max(self._now, now)
+        dt = self._scenario.dt
+        for stepper in self._network.settle(self._now, woken):
+            reading, observer = stepper.reading, stepper.observer
+            if reading is None or observer is None or reading.step > last:
+                continue
+            if stepper.restarts > self._restarts:
+                self._restarts = stepper.restarts
+                yield Event(reading.step * dt, "reset", "time jumped, so the observers restart")
+            self._tallies[stepper.name].note(observer)
+            used = np.where(observer.used, reading.y, np.nan)
+            yield from self._collector.add(stepper.name, reading.step, stepper.belief(), used)
+        if self._now >= self._reviewed + dt:
+            self._reviewed = max(self._reviewed + dt, self._now - dt)
+            if event := self._network.review():
+                yield event

@@ -1,0 +1,98 @@
+"""What became of each source's samples, and whether they fit the stated noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from duio_observer.observer import Observer
+from duio_observer.stamped_feed import StampedFeed
+from duio_observer.stepper import Stepper
+
+_FEWEST_TO_JUDGE = 30
+# The ratios of seen to predicted variance that count as a fit.
+_FITS = (0.5, 2.0)
+
+
+@dataclass(frozen=True)
+class SourceSummary:
+    node: str
+    source: str
+    used: int
+    missing: int
+    """Steps without a valid sample; for an input, invalid samples."""
+    gated: int
+    dropped: int
+    """Samples that were repeated, out of order, too late or on another clock."""
+    noise: float | None = None
+    """The stated variance. None for an input."""
+    innovation_ratio: float | None = None
+    """The innovations' variance over its prediction. None where nothing could be tested."""
+    fits: bool | None = None
+    suggested_noise: float | None = None
+    suggested_rate: float | None = None
+    """Samples per second, where the design expects many more than there are."""
+
+
+class SourceTally:
+    def __init__(self, node: str, feed: StampedFeed) -> None:
+        rows = len(feed.samples_taken)
+        self._node, self._feed = node, feed
+        self._steps = 0
+        self._used, self._missing, self._unused = [0] * rows, [0] * rows, [0] * rows
+        self._tested, self._squares, self._variance = [0] * rows, [0.0] * rows, [0.0] * rows
+
+    def note(self, observer: Observer) -> None:
+        """Count the step that the observer has just done."""
+        self._steps += 1
+        for row, (count, used) in enumerate(zip(self._feed.samples_taken, observer.used, strict=True)):
+            self._missing[row] += not count
+            (self._used if used else self._unused)[row] += count
+        if surprises := observer.surprises():
+            # Each row against its prediction from all the others, so that the blame falls on one.
+            whitener, whitened = surprises
+            residuals = whitened.dot(whitener).tolist()
+            precisions = np.square(whitener).sum(axis=0).tolist()
+            for row in range(len(self._tested)):
+                if precisions[row] * observer.node.R[row, row] > 1e-12 or (
+                    precisions[row] and not observer.node.R[row, row]
+                ):
+                    self._tested[row] += 1
+                    self._squares[row] += residuals[row] ** 2 / precisions[row]
+                    self._variance[row] += 1 / precisions[row]
+
+    def summarise(self, stepper: Stepper) -> list[SourceSummary]:
+        assert stepper.observer is not None
+        node = stepper.observer.node
+        summaries = []
+        for index, channel in enumerate(self._feed.channels):
+            label, dropped = channel.source.label, channel.dropped
+            if index >= node.sensor_rows:
+                used = channel.received - channel.invalid - dropped
+                summaries.append(SourceSummary(self._node, label, used, channel.invalid, 0, dropped))
+                continue
+            noise = float(node.R[index, index])
+            counts = (self._used[index], self._missing[index], self._unused[index], dropped)
+            share = 1 - self._missing[index] / max(1, self._steps)
+            slow = 0 < share < 0.75 * node.availability[index]
+            rate = _rounded(share / self._feed.period) if slow else None
+            fit = self._fit(index, noise)
+            summaries.append(SourceSummary(self._node, label, *counts, noise, *fit, rate))
+        return summaries
+
+    def _fit(self, row: int, noise: float) -> tuple[float | None, bool | None, float | None]:
+        tested = self._tested[row]
+        if tested < _FEWEST_TO_JUDGE:
+            return None, None, None
+        ratio = self._squares[row] / tested
+        if _FITS[0] <= ratio <= _FITS[1]:
+            return ratio, True, None
+        # An excess is put down to the sensor. A shortfall cannot be split, so it is shared out.
+        better = noise + (ratio - 1) * self._variance[row] / tested if ratio > 1 else noise * ratio
+        return ratio, False, _rounded(better) if math.isfinite(better) else None
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")
