@@ -1,1 +1,3 @@
 """Scenarios, models, gains and their files. Needs neither ROS nor cvxpy."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,25 @@
+<?xml version="1.0"?>
+<package format="3">
+  <name>duio_design</name>
+  <version>0.1.0</version>
+  <description>Design and analysis of distributed unknown input observers, and the design node.</description>
+  <maintainer email="maintainers@example.org">duio maintainers</maintainer>
+  <license>Apache-2.0</license>
+
+  <exec_depend>duio_core</exec_depend>
+  <exec_depend>duio_msgs</exec_depend>
+  <exec_depend>duio_ros</exec_depend>
+  <exec_depend>python3-cvxpy-pip</exec_depend>
+  <exec_depend>python3-networkx</exec_depend>
+  <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-scipy</exec_depend>
+  <exec_depend>rcl_interfaces</exec_depend>
+  <exec_depend>rclpy</exec_depend>
+  <exec_depend>std_srvs</exec_depend>
+
+  <test_depend>python3-pytest</test_depend>
+
+  <export>
+    <build_type>ament_python</build_type>
+  </export>
+</package>
