@@ -70,9 +70,13 @@ class _Barrier:
     def __init__(self, coupling: Coupling) -> None:
         self._coupling = coupling
         self.gram = coupling.A.T @ coupling.A
-        self._starts = np.flatnonzero(np.diff(coupling.owner, prepend=-1))
+        rows = np.arange(len(coupling.owner))
+        self._by_node = scipy.sparse.csr_matrix(
+            (np.ones(len(rows)), (coupling.owner, rows))
+        )
 
     def at(self, point: Array) -> tuple[float, Array]:
+        """Return the barrier's value, infinite outside its domain, and the Cholesky factor of S."""
         t = point[-1]
         size = len(self._coupling.owner)
         if t <= 0:
@@ -88,31 +92,34 @@ class _Barrier:
         return -2 * np.log(np.diag(factor)).sum() - size * math.log(t), factor
 
     def derivatives(self, point: Array, factor: Array) -> tuple[Array, Array]:
-        t, g = point[-1], point[:-1][self._coupling.owner]
-        size, L = len(g), self._coupling.laplacian
-        Z = scipy.linalg.cho_solve((factor, True), np.eye(size))
+        """Return the gradient and the Hessian, given the Cholesky factor of S.
+
+        With Lᵢ and Ψᵢ node i's rows, ∂S/∂gᵢ = −(LᵢᵀΨᵢ + ΨᵢᵀLᵢ) / t and ∂S/∂t = I + ΘᵀΘ / t². So
+        every trace of Z = S⁻¹ times these is a sum over blocks of L Z Lᵀ, Ψ Z Lᵀ and Ψ Z Ψᵀ.
+        """
+        t, L = point[-1], self._coupling.laplacian
+        g = point[:-1][self._coupling.owner]
+        size, squares = len(g), (g / t) ** 2
+        lower = scipy.linalg.lapack.dpotri(factor, lower=True)[0]
+        Z = lower + np.tril(lower, -1).T
         psi = self._coupling.theta(point[:-1]) - t * self._coupling.A
         LZ, PZ = L @ Z, psi @ Z
         LZL, PZL, PZP = L @ LZ.T, psi @ LZ.T, psi @ PZ.T
-        per_node = lambda v: np.add.reduceat(v, self._starts, axis=0)
-        own = np.diag(LZL)
-        g2 = g * g
+        own, by_node = np.diag(LZL), self._by_node
+
         gradient = np.append(
-            2 / t * per_node(np.diag(PZL)), -np.trace(Z) - g2 @ own / t**2 - size / t
+            2 / t * (by_node @ np.diag(PZL)), -np.trace(Z) - squares @ own - size / t
         )
-        H = np.zeros((len(point), len(point)))
-        H[:-1, :-1] = 2 / t**2 * per_node(
-            per_node(PZL * PZL.T + PZP * LZL).T
-        ) + np.diag(2 / t * per_node(own))
-        H[-1, :-1] = H[:-1, -1] = per_node(
-            -2 / t * (np.sum(PZ * LZ, axis=1) + (PZL * LZL) @ g2 / t**2)
-            - 2 * g * own / t**2
+        gains = 2 / t**2 * (by_node @ (by_node @ (PZL * PZL.T + PZP * LZL)).T)
+        gains += np.diag(2 / t * (by_node @ own))
+        mixed = (
+            -2
+            / t
+            * (
+                by_node
+                @ (np.sum(PZ * LZ, axis=1) + (PZL * LZL) @ squares + g * own / t)
+            )
         )
-        H[-1, -1] = (
-            np.vdot(Z, Z)
-            + 2 * g2 @ np.sum(LZ * LZ, axis=1) / t**2
-            + g2 @ (LZL * LZL) @ g2 / t**4
-            + 2 * g2 @ own / t**3
-            + size / t**2
-        )
-        return gradient, H
+        level = np.vdot(Z, Z) + size / t**2
+        level += squares @ (2 * np.sum(LZ**2, axis=1) + LZL**2 @ squares + 2 * own / t)
+        return gradient, np.block([[gains, mixed[:, None]], [mixed, level]])

@@ -54,7 +54,8 @@ def _hinf(name: str, A: Array, C: Array, E: Array, solver: str) -> list[Array]:
     if solver == "riccati":
         if found := riccati.local_gain(A, C, E):
             gains.append(found[0])
-            if noise_gain(A, C, E, found[0]) <= 1.005 * found[1]:
+            # A gain well below the level shows that the bisection refused feasible levels.
+            if math.isclose(noise_gain(A, C, E, found[0]), found[1], rel_tol=0.005):
                 return gains
         if len(A) > MAX_FALLBACK_STATES:
             return gains

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from duio_design.paper import barrier, plain_sdp
 from duio_design.paper.coupling import Coupling, couple
 from duio_design.paper.decomposition import decompose
 from duio_design.paper.local import local_gain
+from duio_design.paper.units import units_to_try
+from duio_design.parts import listed
 
 # Beyond this many undetectable dimensions in all, Clarabel takes seconds and soon minutes.
 PLAIN_SDP_DIMENSIONS = 24
@@ -53,15 +55,37 @@ def design_part(
     report = progress or (lambda stage, done, total: None)
     for node in nodes:
         _require_rank_condition(node)
+    choices, complaint = units_to_try(nodes)
+    for units in choices:
+        try:
+            found = _solve(
+                [units.enter(node) for node in nodes], neighbours, settings, report
+            )
+        except DesignError as error:
+            failure = error
+            continue
+        rules = {name: units.leave(rule) for name, rule in found.rules.items()}
+        return replace(found, rules=rules, notes=(units.note,) if units.note else ())
+    if complaint:
+        failure.args = (f"{failure}. Also, {complaint}",)
+    raise failure
+
+
+def _solve(
+    nodes: Sequence[NodeModel],
+    neighbours: Mapping[str, tuple[str, ...]],
+    settings: DesignSettings,
+    report: Callable[[str, int, int], None],
+) -> PaperPart:
     splits = {node.name: decompose(node, settings.decomposition) for node in nodes}
 
     # Proposition 2 comes first because it is the one that can have no solution.
     g, beta_u = dict.fromkeys(splits, 0.0), None
     if coupling := couple(splits, neighbours):
-        report("diffusive gains", 0, 1)
+        report("Diffusive gains", 0, 1)
         found, beta_u = _diffusive_gains(coupling, settings)
         g.update(found)
-        report("diffusive gains", 1, 1)
+        report("Diffusive gains", 1, 1)
 
     rules, beta = {}, {}
     for done, node in enumerate(nodes, start=1):
@@ -70,7 +94,7 @@ def design_part(
         K = np.zeros(node.C.T.shape)
         K[:, node.availability > 0] = split.D @ K_d
         rules[node.name] = FixedRule(K, g[node.name] * split.U @ split.U.T)
-        report("local gains", done, len(nodes))
+        report("Local gains", done, len(nodes))
     dimensions = {name: len(split.A_u) for name, split in splits.items()}
     return PaperPart(rules, dimensions, beta, g, beta_u)
 
@@ -110,9 +134,10 @@ def _diffusive_gains(
         else ""
     )
     error = CouplingError(
-        f"Proposition 2 has no solution: no diffusive gains shrink the error in what {where} "
-        f"cannot see alone (beta_u is {max(beta_u, 0.0):.3g}, and must be negative). That "
-        f"condition is only sufficient: add a link or a sensor there, or try the method min_variance{other}"
+        f"Proposition 2 has no solution: no diffusive gains shrink the error in what "
+        f"{listed(weakest)} cannot see alone (beta_u is {max(beta_u, 0.0):.3g}, and must be "
+        "negative). That condition is only sufficient: add a link or a sensor there, or try the "
+        f"method min_variance{other}"
     )
     error.nodes = weakest
     raise error

@@ -18,10 +18,10 @@ import numpy as np
 import scipy.linalg
 
 from duio_core.linalg import Array
-from duio_design.paper.hinf_norm import noise_gain
+from duio_design.paper.hinf_norm import hinf_norm
 
 _PRECISION = 1e-4
-_LEAST_SLACK = 1e-10
+_SLACKS = (1e-10, 1e-13, 1e-7, 1e-4)
 _CENTRING_STEPS = 5
 
 
@@ -40,35 +40,43 @@ def local_gain(A: Array, C: Array, E: Array) -> tuple[Array, float] | None:
     with warnings.catch_warnings():
         # Infeasible levels are ill-conditioned by nature, and residuals catch them.
         warnings.simplefilter("ignore")
-        found = _lowest_level(A, C, E)
+        found = _lowest_level_overall(A, C, E)
         if found is None:
             return None
-        found = _centred(
-            A,
-            C,
-            E,
-            _solve(A, C, E, found.level * (1 + _PRECISION), found.slack) or found,
-        )
+        # Just above the lowest level the gain is finite, and there is some slack to spend.
+        above = _solve(A, C, E, found.level * (1 + _PRECISION), found.slack, found.P)
+        found = _centred(A, C, E, above or found)
     return found.K, found.level
 
 
-def _lowest_level(A: Array, C: Array, E: Array) -> _Filter | None:
-    slack = _LEAST_SLACK * np.eye(len(A)) / np.linalg.norm(C, 2) ** 2
-    # Too little slack leaves a mode on the unit circle within rounding of it.
-    for _ in range(4):
-        if best := _solve(A, C, E, math.inf, slack):
+def _lowest_level_overall(A: Array, C: Array, E: Array) -> _Filter | None:
+    """Find a slack too small to raise the level, yet enough to lift modes off the unit circle."""
+    unit = np.eye(len(A)) / np.linalg.norm(C, 2) ** 2
+    attempts = (_lowest_level(A, C, E, size * unit) for size in _SLACKS)
+    best = next(filter(None, attempts), None)
+    # Slack weighs heavily on modes that are slow and faintly seen.
+    for _ in range(2):
+        if not (best and _solve(A, C, E, 0.999 * best.level, best.slack / 1e3, best.P)):
             break
-        slack = 100 * slack
-    else:
+        best = _lowest_level(A, C, E, best.slack / 1e3) or best
+    return best
+
+
+def _lowest_level(A: Array, C: Array, E: Array, slack: Array) -> _Filter | None:
+    guess = np.eye(len(A)) * max(np.linalg.norm(E), 1 / np.linalg.norm(C)) ** 2
+    best = _solve(A, C, E, math.inf, slack, guess)
+    if best is None:
         return None
     # The Kalman filter, of infinite level, brackets the optimum by its variance and its gain.
     low = math.sqrt(np.linalg.eigvalsh(best.P)[-1])
-    high = 2 * max(low, noise_gain(A, C, E, best.K))
+    high = 2 * max(
+        low, hinf_norm(best.worst_loop, np.hstack([best.K, E, np.sqrt(slack)]))
+    )
     if not math.isfinite(high):
         return None
     while high > low * (1 + _PRECISION):
         level = math.sqrt(low * high)
-        if trial := _solve(A, C, E, level, slack):
+        if trial := _solve(A, C, E, level, slack, best.P):
             best, high = trial, level
         else:
             low = level
@@ -91,7 +99,7 @@ def _centred(A: Array, C: Array, E: Array, best: _Filter) -> _Filter:
             break
         for share in (1.0, 0.3, 0.03):
             slack = best.slack + share * ((target + target.T) / 2 - best.slack)
-            if trial := _solve(A, C, E, best.level, slack):
+            if trial := _solve(A, C, E, best.level, slack, best.P):
                 best = trial
                 break
         else:
@@ -99,11 +107,13 @@ def _centred(A: Array, C: Array, E: Array, best: _Filter) -> _Filter:
     return best
 
 
-def _solve(A: Array, C: Array, E: Array, level: float, slack: Array) -> _Filter | None:
+def _solve(
+    A: Array, C: Array, E: Array, level: float, slack: Array, guess: Array
+) -> _Filter | None:
     identity, noise = np.eye(len(A)), E @ E.T + slack
     G = C.T @ C - identity / level**2
     try:
-        P = _stabilising_solution(A, G, noise)
+        P = _stabilising_solution(A, G, noise, guess)
         loop = np.linalg.solve(identity + G @ P, A.T).T
         spread, radius = np.linalg.eigvalsh(P), np.abs(np.linalg.eigvals(loop)).max()
     except (np.linalg.LinAlgError, ValueError):
@@ -119,18 +129,27 @@ def _solve(A: Array, C: Array, E: Array, level: float, slack: Array) -> _Filter 
     return None
 
 
-def _stabilising_solution(A: Array, G: Array, noise: Array) -> Array:
+def _stabilising_solution(A: Array, G: Array, noise: Array, guess: Array) -> Array:
+    """Solve in the units that give `guess`, a nearby solution, a diagonal of ones."""
     # SciPy's solve_discrete_are refuses solvable equations whose noise is nearly singular, which
     # would put the level tens of percent too high.
     n = len(A)
     identity, zero = np.eye(n), np.zeros((n, n))
-    unit = math.sqrt(np.linalg.norm(noise) / max(np.linalg.norm(G), 1e-300))
-    _, _, alpha, beta, _, Z = scipy.linalg.ordqz(
+    variance = np.diag(guess)
+    scale = np.sqrt(np.maximum(variance, 1e-14 * variance.max()))
+    A, unit = A * scale / scale[:, None], np.outer(scale, scale)
+    pencil = (
         np.block([[A.T, zero], [-noise / unit, identity]]),
         np.block([[identity, G * unit], [zero, A]]),
-        sort="iuc",
     )
+    try:
+        _, _, alpha, beta, _, Z = scipy.linalg.ordqz(*pencil, sort="iuc")
+    except ValueError:
+        # The real form cannot always swap its 2 × 2 blocks. The complex one is slower, and has none.
+        _, _, alpha, beta, _, Z = scipy.linalg.ordqz(
+            *pencil, sort="iuc", output="complex"
+        )
     if np.sum(np.abs(alpha) < (1 - 1e-9) * np.abs(beta)) != n:
         raise np.linalg.LinAlgError("eigenvalues on the unit circle")
-    P = unit * np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T)
+    P = unit * np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T).real
     return np.asarray(P + P.T) / 2
