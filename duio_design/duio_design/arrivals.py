@@ -12,9 +12,6 @@ import numpy as np
 from duio_core.linalg import Array, decouple
 from duio_core.model import NodeModel
 
-# Sets that are together less likely than this are stood in for by the least likely of them all.
-_NEGLIGIBLE = 1e-9
-
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
@@ -26,20 +23,20 @@ class Arrivals:
 
 
 @lru_cache(maxsize=64)
-def arrivals(chances: tuple[float, ...], budget: int, seed: int = 0) -> Arrivals:
-    """Return every set of independent arrivals, or a sample if there are more than `budget`.
+def arrivals(chances: tuple[float, ...], most: int, sample: int, seed: int) -> Arrivals:
+    """Return every set of independent arrivals, or about `sample` if there are more than `most`.
 
     The sample is stratified by how many messages do the less likely thing. Each such count has
-    its exact probability and at least one set, so rare bad steps are never left out.
+    at least one set, so rare bad steps are never left out.
     """
     chance = np.array(chances, dtype=float)
     usual = chance >= 0.5
     surprise = np.where(usual, 1 - chance, chance)
     uncertain = np.flatnonzero(surprise > 0)
     odds, count = surprise[uncertain], len(uncertain)
-    sampled = 2**count > budget
+    sampled = 2**count > most
     if sampled:
-        flips, weights = _stratified(odds, budget, np.random.default_rng(seed))
+        flips, weights = _stratified(odds, sample, np.random.default_rng(seed))
     else:
         flips = np.array(list(itertools.product([False, True], repeat=count)), dtype=bool)
         weights = np.where(flips, odds, 1 - odds).prod(axis=1)
@@ -72,11 +69,14 @@ def _stratified(odds: Array, budget: int, random: np.random.Generator) -> tuple[
         tail[i] = (1 - odds[i]) * tail[i + 1]
         tail[i, 1:] += odds[i] * tail[i + 1, :-1]
 
+    # The least likely set of all stands in for the counts that hardly ever occur.
+    likely = tail[0] >= float(budget) ** -4
+    likely[count] = False
     strata = [np.ones((1, count), dtype=bool)]
-    weights = [np.array([tail[0, -1] + tail[0, :-1][tail[0, :-1] < _NEGLIGIBLE].sum()])]
-    for surprises in np.flatnonzero(tail[0, :-1] >= _NEGLIGIBLE).tolist():
+    weights = [np.array([tail[0, ~likely].sum()])]
+    for surprises in np.flatnonzero(likely).tolist():
         share = max(1, round(budget * tail[0, surprises]))
-        if math.comb(count, surprises) <= max(share, budget // 2):
+        if math.comb(count, surprises) <= max(share, budget if surprises == 1 else budget // 2):
             chosen = itertools.combinations(range(count), surprises)
             flips = np.array([np.isin(np.arange(count), some) for some in chosen])
             weights.append(np.where(flips, odds, 1 - odds).prod(axis=1))
@@ -84,7 +84,20 @@ def _stratified(odds: Array, budget: int, random: np.random.Generator) -> tuple[
             flips = _draw(odds, tail, surprises, share, random)
             weights.append(np.full(share, tail[0, surprises] / share))
         strata.append(flips)
-    return np.vstack(strata), np.concatenate(weights)
+    flips = np.vstack(strata)
+    return flips, _raked(flips, np.concatenate(weights), odds)
+
+
+def _raked(flips: Array, weights: Array, odds: Array) -> Array:
+    """Adjust the weights until each message has its true odds, if there are sets enough."""
+    if len(flips) < 3 * len(odds):
+        return weights
+    for _ in range(30):
+        for flipped, due in zip(flips.T, odds, strict=True):
+            share = weights[flipped].sum()
+            if 0 < share < 1:
+                weights = weights * np.where(flipped, due / share, (1 - due) / (1 - share))
+    return np.asarray(weights / weights.sum())
 
 
 def _draw(

@@ -25,8 +25,11 @@ def centralised_rms(scenario: Scenario) -> float | None:
     centre, n = _centre(scenario), len(scenario.plant.states)
     if not decouples(centre) or jointly_undetectable([centre]).size:
         return None
+    # A floor costs accuracy, and a bound must not pay more for it than a network does.
+    floor = floors([centre])
+    floor = replace(floor, process=1e-4 * floor.process)
     try:
-        solution = solve(Part((centre,), {centre.name: ()}, 0.0), DesignSettings())
+        solution = solve(Part((centre,), {centre.name: ()}, 0.0), DesignSettings(), floor=floor)
     except DesignError:
         return None
     variances = np.diag(solution.gains[centre.name].covariance)[:n]

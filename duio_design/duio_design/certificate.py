@@ -65,7 +65,13 @@ class Certificate:
 
         start = (np.eye(size) if self._witness is None else self._witness / self._units).ravel()
         radius = _rightmost(step, start) if 2 < size <= _EIGENVALUES_UP_TO else None
-        radius = max(least, _growth(step, start, 40) if radius is None else radius)
+        if radius is None:
+            # Starting from the slowest modes of the mean skips a long transient.
+            slow = start.reshape(size, size)
+            for factor in self._powers.factors[-2:]:
+                slow = factor.congruence(slow)
+            radius = _growth(step, slow.ravel() if slow.any() else start, 60)
+        radius = max(least, radius)
         if self._witness is None:
             return radius
         # The witness bounds the radius from above, where an estimate near 1 might stray.

@@ -11,7 +11,7 @@ from duio_core.correction import round_gain, update_gains
 from duio_core.gains import FixedRule, NodeGains
 from duio_core.linalg import Array, transposed
 from duio_core.model import NodeModel
-from duio_design.arrivals import arrivals, rows_used
+from duio_design.arrivals import Arrivals, arrivals, rows_used
 from duio_design.dynamics import Dynamics, Rows, Stage, averaged, transition
 from duio_design.parts import Part, Progress, no_progress
 
@@ -42,7 +42,7 @@ def reused_noise(part: Part, gains: Sequence[NodeGains], dynamics: Dynamics) -> 
     cross = np.zeros(dynamics.mean.shape)
     for node, node_gains, entries in zip(part.nodes, gains, part.entries, strict=True):
         own = slice(entries[0], entries[0] + n)
-        found = arrivals(tuple(node.availability), MOST_SETS, _SEED)
+        found = _arrivals(tuple(node.availability))
         for arrived, weight in zip(found.sets, found.weights, strict=True):
             rows = rows_used(node, arrived)
             step = update_gains(node, node_gains, rows, ())
@@ -51,12 +51,16 @@ def reused_noise(part: Part, gains: Sequence[NodeGains], dynamics: Dynamics) -> 
     return np.asarray(cross + cross.T)
 
 
+def _arrivals(chances: tuple[float, ...]) -> Arrivals:
+    return arrivals(chances, MOST_SETS, MOST_SETS, _SEED)
+
+
 def _update(part: Part, index: int, gains: NodeGains) -> Rows:
     node, links = part.nodes[index], len(gains.neighbours)
     fixed = isinstance(gains.rule, FixedRule)
     # Fixed gains are linear in each link's arrival, so their links need no enumeration.
     chances = (*node.availability, *[1.0 if fixed else 1 - part.loss] * links)
-    found = arrivals(chances, MOST_SETS, _SEED)
+    found = _arrivals(chances)
     outcomes = [_outcome(node, gains, *np.split(arrived, [len(node.C)])) for arrived in found.sets]
     own, G, shared, M_and_K = (part.detectable @ np.array(x) for x in zip(*outcomes, strict=True))
     private = M_and_K @ np.kron(np.eye(2), node.R) @ transposed(M_and_K)
@@ -87,7 +91,7 @@ def _with_link_spread(rows: Rows, G: Array, loss: float) -> Rows:
 
 def _round(part: Part, index: int, gains: NodeGains, number: int) -> Rows:
     n = part.states
-    found = arrivals((1 - part.loss,) * len(gains.neighbours), MOST_SETS, _SEED)
+    found = _arrivals((1 - part.loss,) * len(gains.neighbours))
     G = [
         _widened(round_gain(gains, number, np.flatnonzero(heard).tolist()), heard)
         for heard in found.sets

@@ -18,6 +18,7 @@ from duio_design.subspaces import (
     involved_states,
     jointly_undetectable,
     state_scale,
+    undetectable,
 )
 
 
@@ -71,6 +72,23 @@ def decoupling_failure(node: NodeModel) -> str:
         f"{node.name} {problem} (rank(C W) = {whole.rank}, but rank(W) = {whole.needed_rank}): "
         f"add a sensor on {node.states[sensor]} to {node.name}, or list {name} under plant.random"
     )
+
+
+def too_often_alone(part: Part, rounds: int) -> str | None:
+    """Name a node whose error grows faster while it hears nobody than any gains can make up for."""
+    for node in part.nodes:
+        alone = part.loss ** (len(part.neighbours[node.name]) * (1 + rounds))
+        C = node.C[node.availability > 0]
+        dynamics = part.detectable @ decoupled_dynamics(node.A, C, node.W)[1]
+        basis = undetectable(dynamics, C)
+        growth = np.abs(np.linalg.eigvals(basis.T @ dynamics @ basis)).max(initial=0.0)
+        if alone * growth**2 >= 1:
+            return (
+                f"no observer is stable at {100 * part.loss:g}% loss: {node.name} hears nobody in "
+                f"{100 * alone:.3g}% of steps, and its error then grows {growth:.4g} times per "
+                f"step; give {node.name} more links or sensors, or lower the loss"
+            )
+    return None
 
 
 def lost_states(nodes: Sequence[NodeModel], circumstance: str) -> LostStates | None:

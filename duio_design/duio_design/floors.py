@@ -37,8 +37,9 @@ def floors(nodes: Sequence[NodeModel]) -> Floors:
     """Return the floors for nodes that work together."""
     A, states = nodes[0].A, nodes[0].states
     powers = list(_powers(A))
-    # The node that is told the most inputs has the least noise, and none may notice the floor.
-    Q = min((node.Q for node in nodes), key=np.trace)
+    # A random input that some node is told is no noise to that node.
+    common = np.all([node.Gamma.any(axis=0) for node in nodes], axis=0)
+    Q = nodes[0].Gamma[:, common] @ nodes[0].Gamma[:, common].T
     reached = _first_positive([_variances(power, Q) for power in powers])
 
     noise, information = [], np.zeros(A.shape)

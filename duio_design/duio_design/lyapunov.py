@@ -10,8 +10,6 @@ from duio_core.linalg import Array
 
 _PANEL_ROWS = 60
 _DENSE_UP_TO = 180
-# For a Φ scaled so that its errors are of one size.
-_NEGLIGIBLE_ENTRY = 1e-13
 _VANISHED = 1e-5
 _BLOWN_UP = 1e30
 
@@ -29,8 +27,8 @@ class Panels:
             return
         for start in range(0, len(matrix), _PANEL_ROWS):
             rows = slice(start, start + _PANEL_ROWS)
-            strip = np.where(np.abs(matrix[rows]) <= negligible, 0.0, matrix[rows])
-            used = np.flatnonzero(strip.any(axis=0))
+            strip = matrix[rows]
+            used = np.flatnonzero(np.abs(strip).max(axis=0) > negligible)
             if len(used) > 0.8 * len(matrix):
                 self._strips.append((rows, slice(None), strip))
             else:
@@ -60,6 +58,8 @@ class Powers:
     """Φ, Φ², Φ⁴, … in coordinates divided by `scale`."""
 
     factors: tuple[Panels, ...]
+    peaks: tuple[float, ...]
+    """The largest entry of each factor."""
     scale: Array
     vanish: bool
     """Whether the next power is next to nothing, which shows that Φ is stable."""
@@ -72,14 +72,25 @@ class Powers:
             X += factor.congruence(X)
         return np.asarray((X + X.T) * units / 2)
 
+    def below(self, largest: float) -> Powers:
+        """Return the factors that come before the first with a larger entry."""
+        count = next((k for k, peak in enumerate(self.peaks) if peak > largest), len(self.peaks))
+        return Powers(self.factors[:count], self.peaks[:count], self.scale, vanish=False)
 
-def powers(Phi: Array, scale: Array, most: int = 34, largest: float = _BLOWN_UP) -> Powers:
-    """Square Φ until it vanishes, an entry exceeds `largest`, or there are `most` factors."""
+
+def powers(Phi: Array, scale: Array, most: int = 34, negligible: float = 1e-13) -> Powers:
+    """Square Φ until it vanishes or blows up, or there are `most` factors.
+
+    `scale` should make the errors of one size, since entries below `negligible` may be dropped.
+    """
     power = Phi * scale / scale[:, None]
     factors: list[Panels] = []
-    while len(factors) < most and np.abs(power).max() <= largest:
-        if np.linalg.norm(power) < _VANISHED:
-            return Powers(tuple(factors), scale, vanish=True)
-        factors.append(Panels(power, _NEGLIGIBLE_ENTRY))
-        power = factors[-1] @ power
-    return Powers(tuple(factors), scale, vanish=False)
+    peaks: list[float] = []
+    while len(factors) < most and (peak := max(power.max(), -power.min())) <= _BLOWN_UP:
+        if peak < _VANISHED and np.linalg.norm(power) < _VANISHED:
+            return Powers(tuple(factors), tuple(peaks), scale, vanish=True)
+        factors.append(Panels(power, negligible))
+        peaks.append(float(peak))
+        if len(factors) < most:
+            power = factors[-1] @ power
+    return Powers(tuple(factors), tuple(peaks), scale, vanish=False)

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from duio_core.errors import DesignError
 from duio_core.gains import FixedRule, NodeFigures, RegressionRule
-from duio_core.linalg import Array
+from duio_core.linalg import Array, decouple
+from duio_core.model import NodeModel
 from duio_core.scenario import DesignSettings
+from duio_design.arrivals import rows_used
 from duio_design.floors import Floors
 from duio_design.min_variance import candidates
 from duio_design.parts import Part, Progress
@@ -34,7 +37,6 @@ class Method:
     """The first proposal that passes the certificate is taken."""
     remedy: str
     """What to try when none does."""
-    has_rounds: bool
 
 
 def _min_variance(
@@ -51,10 +53,16 @@ def _paper(
     # Imported here because it loads cvxpy.
     from duio_design.paper import design_part
 
-    found = design_part(part.nodes, part.neighbours, settings, progress)
+    _require_constant_decoupling(part)
+    working = [_without_silent_rows(node) for node in part.nodes]
+    found = design_part(working, part.neighbours, settings, progress)
     names = [node.name for node in part.nodes]
+    rules = [found.rules[name] for name in names]
     yield Proposal(
-        [found.rules[name] for name in names],
+        [
+            replace(rule, K=rule.K @ np.eye(len(node.C))[node.availability > 0])
+            for node, rule in zip(part.nodes, rules, strict=True)
+        ],
         np.tile(floors.typical, len(names)),
         {
             name: NodeFigures(0.0, found.undetectable_dim[name], found.beta[name], found.g[name])
@@ -64,13 +72,28 @@ def _paper(
     )
 
 
+def _without_silent_rows(node: NodeModel) -> NodeModel:
+    kept = np.flatnonzero(node.availability > 0)
+    R = node.R[np.ix_(kept, kept)]
+    return replace(node, C=node.C[kept], R=R, availability=node.availability[kept])
+
+
+def _require_constant_decoupling(part: Part) -> None:
+    """A sample that changes M, and K a step later, ties steps together: no certificate covers it."""
+    for node in part.nodes:
+        assumed = rows_used(node, node.availability >= 1)
+        for row in np.flatnonzero(node.availability > 0):
+            if row not in assumed and decouple(node.C[[row]], node.W).rank:
+                raise DesignError(
+                    f"the paper method cannot be certified for {node.name}, whose output {row + 1} "
+                    "sees an unknown input but is slower than 1 / dt; use the min_variance method"
+                )
+
+
 METHODS: Mapping[str, Method] = {
     "min_variance": Method(
         _min_variance,
         "lower the loss or dt, add links or rounds, or put sensors nearer the unstable states",
-        has_rounds=True,
     ),
-    "paper": Method(
-        _paper, "use the min_variance method, which designs for lost messages", has_rounds=False
-    ),
+    "paper": Method(_paper, "use the min_variance method, which designs for lost messages"),
 }

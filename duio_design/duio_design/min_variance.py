@@ -22,6 +22,9 @@ from duio_design.regression import Batch, round_batches, update_batches
 
 # The iteration ends when a leap changes no variance by more than this share.
 TOLERANCE = 1e-3
+_ALL_THE_WAY = 24
+# Under gains that are not known to be stable, a leap ends before an error grows so many times.
+_MOST_GROWTH = 30.0
 
 
 @dataclass(frozen=True)
@@ -35,13 +38,15 @@ class _Schedule:
     """A leap covers at most two to this power of steps."""
     damping: float
     """The share of each change that is made."""
+    sample: int
+    """How many arrival sets stand for those of a node that has too many."""
 
 
 # The iteration is greedy and may swing or diverge. Each schedule is slower and steadier.
 _SCHEDULES = (
-    _Schedule(start=1e2, sweeps=6, leaps=40, doublings=30, damping=1.0),
-    _Schedule(start=1e6, sweeps=25, leaps=40, doublings=30, damping=0.5),
-    _Schedule(start=1.0, sweeps=50, leaps=40, doublings=0, damping=0.5),
+    _Schedule(start=1e2, sweeps=6, leaps=40, doublings=_ALL_THE_WAY, damping=1.0, sample=16),
+    _Schedule(start=1e6, sweeps=25, leaps=40, doublings=_ALL_THE_WAY, damping=0.5, sample=64),
+    _Schedule(start=1.0, sweeps=50, leaps=40, doublings=0, damping=0.5, sample=64),
 )
 
 
@@ -56,47 +61,65 @@ class Candidate:
 def candidates(
     part: Part, floors: Floors, rounds: int, progress: Progress = no_progress
 ) -> Iterator[Candidate]:
-    """Yield gains that have yet to be certified, each from a more patient attempt than the last."""
-    stages = [update_batches(part, floors)]
-    if rounds:
-        stages += [round_batches(part, floors)] * rounds
+    """Yield gains that have yet to be certified, the most promising first."""
+    unsettled = []
     for schedule in _SCHEDULES:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
             try:
-                candidate = _iterate(part, floors, stages, schedule, progress)
+                candidate = _iterate(part, floors, rounds, schedule, progress)
             except (FloatingPointError, np.linalg.LinAlgError):
                 continue
-        yield candidate
+        if candidate.settled:
+            yield candidate
+        else:
+            unsettled.append(candidate)
+    yield from sorted(unsettled, key=lambda found: np.log(found.variances).sum())
 
 
 def _iterate(
     part: Part,
     floors: Floors,
-    stages: Sequence[Sequence[Batch]],
+    rounds: int,
     schedule: _Schedule,
     progress: Progress,
 ) -> Candidate:
+    stages = [update_batches(part, floors, schedule.sample)]
+    if rounds:
+        stages += [round_batches(part, floors, schedule.sample)] * rounds
     first = (part.detectable * floors.typical) @ part.detectable.T
     S = np.kron(np.eye(len(part.nodes)), schedule.start * first)
     least = np.tile(floors.process, len(part.nodes))
-    change, done = math.inf, 0
-    for leap in range(schedule.leaps):
+    doublings, drift, settled, done = 2, np.zeros(len(S)), False, 0
+    for _ in range(schedule.leaps):
         progress("Designing", done, 100)
+        before = np.diag(S).copy()
         for _ in range(schedule.sweeps - 1):
             after = _sweep(stages, S)[0]
             S = after if schedule.damping == 1 else (S + schedule.damping * (after - S))
         after, dynamics, _ = _sweep(stages, S)
-        scale = np.sqrt(np.abs(np.diag(after)) + least)
-        ahead = powers(dynamics.mean, scale, min(schedule.doublings, 3 + 2 * leap), largest=10.0)
-        step = ahead.accumulate(after - S)
-        change = float(np.max(np.abs(np.diag(step)) / scale**2))
+        variances = np.abs(np.diag(after)) + least
+        step = _leap(dynamics, after - S, variances, min(doublings, schedule.doublings))[0]
+        change = float(np.max(np.abs(np.diag(step)) / variances))
+        if change < TOLERANCE:
+            whole, stable = _leap(dynamics, after - S, variances, _ALL_THE_WAY)
+            settled = stable and bool(np.all(np.abs(np.diag(whole)) < TOLERANCE * variances))
+            if settled:
+                break
         S = S + schedule.damping * step
-        if change < TOLERANCE and (ahead.vanish or not schedule.doublings):
-            break
+        # Leaps lengthen while the variances drift one way, and shorten when they swing.
+        drift, last = (np.diag(S) - before) / variances, drift
+        steady = drift @ last >= 0.5 * np.linalg.norm(drift) * np.linalg.norm(last)
+        doublings = min(doublings + 2, _ALL_THE_WAY) if steady else max(doublings - 2, 0)
         done = max(done, min(99, int(100 * math.log(max(change, TOLERANCE), TOLERANCE))))
     S, _, moments = _sweep(stages, S)
     rules = tuple(RegressionRule(tuple(of_node)) for of_node in moments)
-    return Candidate(rules, np.abs(np.diag(S)) + least, change < TOLERANCE)
+    return Candidate(rules, np.abs(np.diag(S)) + least, settled)
+
+
+def _leap(dynamics: Dynamics, step: Array, variances: Array, doublings: int) -> tuple[Array, bool]:
+    """Return how far S moves under fixed gains, given its first step, and whether it then rests."""
+    ahead = powers(dynamics.mean, np.sqrt(variances), doublings, negligible=1e-7)
+    return (ahead if ahead.vanish else ahead.below(_MOST_GROWTH)).accumulate(step), ahead.vanish
 
 
 def _sweep(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
@@ -14,7 +15,6 @@ from duio_core.gains import NodeGains, Outage
 from duio_core.model import Model, NodeModel
 from duio_core.scenario import DesignSettings, Scenario
 from duio_design.existence import decouples, decoupling_failure, lost_states
-from duio_design.methods import METHODS
 from duio_design.parts import Part, connected_parts, listed, reachable
 from duio_design.solution import solve
 
@@ -96,17 +96,14 @@ def _design(scenario: Scenario, part: Part) -> Redesign:
     part = replace(part, lost=lost_states(part.nodes, _circumstance(scenario, part)))
     problems = [] if part.lost is None else [part.lost.reason]
     if settings.method != "min_variance":
-        if part.lost is None and all(node.availability.all() for node in part.nodes):
-            try:
+        if part.lost is None:
+            with suppress(DesignError):
                 return Redesign(solve(part, settings).gains, ())
-            except DesignError:
-                pass
         problems.append(
             f"the {settings.method} method has no stable gains for {part.label}, "
             "so min_variance takes over"
         )
-        rounds = settings.rounds if METHODS[settings.method].has_rounds else 0
-        settings = DesignSettings("min_variance", rounds=rounds)
+        settings = DesignSettings("min_variance", rounds=0)
     try:
         return Redesign(solve(part, settings).gains, tuple(problems))
     except DesignError as error:

@@ -58,16 +58,20 @@ class Batch:
         # Each node gets the floor on its own, which stirs every mode of the network: an iteration
         # cannot then settle on gains that leave one of them unstable.
         private = (P * self.floor) @ transposed(P) + M @ self.R @ transposed(M)
+        # The link noise counts as real here, which leaves the gains a margin of stability.
+        n, first = len(self.A), len(self.A) + self.C.shape[-2]
+        private += G @ (joint[..., first:, first:] - moments[:, None, n:, n:]) @ transposed(G)
         Phi = transition(P @ self.A, G)
         return averaged(self.entries, self.weights, Phi, -P @ self.Gamma, private, self.sampled)
 
 
-def update_batches(part: Part, floors: Floors) -> list[Batch]:
-    """Prepare the update of every node."""
+def update_batches(part: Part, floors: Floors, sample: int) -> list[Batch]:
+    """Prepare every node's update, with about `sample` arrival sets where there are too many."""
     alike: dict[tuple[int, int, int, bool], list[tuple[int, Arrivals]]] = {}
     for index, node in enumerate(part.nodes):
         links = len(part.neighbours[node.name])
-        found = arrivals((*node.availability, *[1 - part.loss] * links), _MOST_SETS)
+        chances = (*node.availability, *[1 - part.loss] * links)
+        found = arrivals(chances, max(_MOST_SETS, sample), sample, seed=0)
         shape = (links, len(found.weights), len(node.C) // (part.states + 1), found.sampled)
         alike.setdefault(shape, []).append((index, found))
     batches = []
@@ -78,7 +82,7 @@ def update_batches(part: Part, floors: Floors) -> list[Batch]:
     return batches
 
 
-def round_batches(part: Part, floors: Floors) -> list[Batch]:
+def round_batches(part: Part, floors: Floors, sample: int) -> list[Batch]:
     """Prepare an extra round: an update with no sensor, no noise and no motion."""
     n = part.states
     nothing = np.zeros((n, 0))
@@ -95,7 +99,7 @@ def round_batches(part: Part, floors: Floors) -> list[Batch]:
         for node in part.nodes
     )
     quiet = replace(floors, process=np.zeros(n), noise=(np.zeros(0),) * len(still))
-    return update_batches(replace(part, nodes=still), quiet)
+    return update_batches(replace(part, nodes=still), quiet, sample)
 
 
 def _batch(part: Part, floors: Floors, group: Sequence[tuple[int, Arrivals]]) -> Batch:

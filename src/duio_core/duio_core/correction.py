@@ -16,7 +16,7 @@ from duio_core.model import NodeModel
 
 # Each neighbour's estimate is taken to carry noise of this share of its error covariance. That
 # keeps gains small along directions in which two nodes happen to agree almost exactly.
-LINK_NOISE = 1e-4
+LINK_NOISE = 3e-4
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,6 +28,7 @@ def covariance_root(covariance: Array) -> Array:
     scale = deviations(covariance)
     values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
     roots = np.sqrt(np.where(values > 1e-14, values, 0.0))
+    scale[np.diag(covariance) <= 0] = 0.0
     return np.asarray(scale[:, None] * ((vectors * roots) @ vectors.T))
 
 
