@@ -21,14 +21,8 @@ def canonical_type(name: str) -> str:
     parts = re.split(r"/|\.|::", name.strip())
     if len(parts) == 2:
         parts.insert(1, "msg")
-    if (
-        len(parts) != 3
-        or parts[1] != "msg"
-        or not all(part.isidentifier() for part in parts)
-    ):
-        raise InputError(
-            f"'{name}' is not a message type; write it like sensor_msgs/msg/Imu"
-        )
+    if len(parts) != 3 or parts[1] != "msg" or not all(part.isidentifier() for part in parts):
+        raise InputError(f"'{name}' is not a message type; write it like sensor_msgs/msg/Imu")
     return "/".join(parts)
 
 
@@ -95,9 +89,7 @@ class FieldReader:
                 value = value[index]
         return value if type(value) is float else self._number(value)
 
-    def _index(
-        self, array: Any, name: str, key: int | str, owners: tuple[Any, Any]
-    ) -> int | None:
+    def _index(self, array: Any, name: str, key: int | str, owners: tuple[Any, Any]) -> int | None:
         if not _is_array(array):
             raise self._error(f"'{name}' is not an array; leave out [{key}]")
         if isinstance(key, str):
@@ -120,9 +112,7 @@ class FieldReader:
                 names = getattr(owner, field, None)
                 if names is not None and _is_array(names):
                     return list(names)
-        raise self._error(
-            f"the entries of '{name}' have no names; use an index, as in {name}[0]"
-        )
+        raise self._error(f"the entries of '{name}' have no names; use an index, as in {name}[0]")
 
     def _derived(self, parent: Any, step: tuple[str, int | str | None]) -> float:
         name, key = step
@@ -136,9 +126,7 @@ class FieldReader:
             if name in _BEARINGS and _is_fix(parent):
                 return self._east_north(parent)[_BEARINGS.index(name)]
         if _is_array(parent):
-            raise self._error(
-                f"an array has no field '{name}'; choose an entry first, as with [0]"
-            )
+            raise self._error(f"an array has no field '{name}'; choose an entry first, as with [0]")
         hint = suggest(name, _names(parent)) or f"; leave out '.{name}'"
         raise self._error(f"there is no field '{name}'{hint}")
 
@@ -160,9 +148,7 @@ class FieldReader:
             raise self._error(f"this is an array; choose an entry, as in {field}[0]")
         if not hasattr(value, "__float__"):
             inner = ", ".join(f"'{field}.{name}'" for name in _names(value))
-            raise self._error(
-                "this is not a number" + (f"; choose from {inner}" if inner else "")
-            )
+            raise self._error("this is not a number" + (f"; choose from {inner}" if inner else ""))
         return float(value)
 
     def _error(self, cause: str) -> InputError:
@@ -193,9 +179,7 @@ def _names(message: Any) -> list[str]:
     if hasattr(message, "get_fields_and_field_types"):
         names = list(message.get_fields_and_field_types())
     elif dataclasses.is_dataclass(message):
-        names = [
-            field.name for field in dataclasses.fields(message) if field.name[0] != "_"
-        ]
+        names = [field.name for field in dataclasses.fields(message) if field.name[0] != "_"]
     else:
         return []
     if _is_quaternion(message):

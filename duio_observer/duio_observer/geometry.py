@@ -9,9 +9,7 @@ _WGS84_FLATTENING = 1 / 298.257223563
 _ECCENTRICITY_SQUARED = _WGS84_FLATTENING * (2 - _WGS84_FLATTENING)
 
 
-def euler_angles(
-    x: float, y: float, z: float, w: float
-) -> tuple[float, float, float] | None:
+def euler_angles(x: float, y: float, z: float, w: float) -> tuple[float, float, float] | None:
     """Return roll, pitch and yaw about the fixed axes; None if the quaternion is no rotation."""
     norm = math.hypot(x, y, z, w)
     if not 0 < norm < math.inf:
@@ -24,9 +22,7 @@ def euler_angles(
     )
 
 
-def quaternion(
-    roll: float, pitch: float, yaw: float
-) -> tuple[float, float, float, float]:
+def quaternion(roll: float, pitch: float, yaw: float) -> tuple[float, float, float, float]:
     """Return x, y, z and w of the rotation by these angles about the fixed axes."""
     cr, cp, cy = (math.cos(angle / 2) for angle in (roll, pitch, yaw))
     sr, sp, sy = (math.sin(angle / 2) for angle in (roll, pitch, yaw))
@@ -85,9 +81,7 @@ class TangentPlane:
         radial, axial = _meridian_point(latitude)
         turn = math.radians(longitude - self._longitude)
         outward = radial * math.cos(turn) - self._radial
-        return radial * math.sin(turn), self._cos * (
-            axial - self._axial
-        ) - self._sin * outward
+        return radial * math.sin(turn), self._cos * (axial - self._axial) - self._sin * outward
 
 
 def _meridian_point(latitude: float) -> tuple[float, float]:

@@ -188,7 +188,8 @@ def test_sqlite_rows_that_are_still_in_the_write_ahead_log(tmp_path):
     with closing(sqlite3.connect(file)) as database:
         database.execute("PRAGMA journal_mode = WAL")
         database.execute(
-            "INSERT INTO messages SELECT id + 2, topic_id, timestamp + 1000000000, data FROM messages"
+            "INSERT INTO messages "
+            "SELECT id + 2, topic_id, timestamp + 1000000000, data FROM messages"
         )
         database.commit()
         shutil.copytree(file.parent, tmp_path / "killed", ignore=shutil.ignore_patterns("*-shm"))
@@ -211,6 +212,15 @@ def test_parts_are_read_in_order_without_metadata(tmp_path):
     assert records == expected()
     assert "no usable metadata.yaml" in warnings
     assert "run_11.mcap is cut off" in warnings
+
+
+def test_a_part_that_the_metadata_lists_is_missed(tmp_path):
+    path = write_bag(tmp_path, "mcap")
+    (path / "metadata.yaml").write_text(
+        "rosbag2_bagfile_information:\n  relative_file_paths:\n"
+        "    - run/run.mcap\n    - run_1.mcap\n  version: 9\n"
+    )
+    assert read(path) == (expected(), f"{path} lacks its part run_1.mcap; read the other parts")
 
 
 def test_a_bag_without_definitions_has_the_standard_types(tmp_path):

@@ -60,7 +60,9 @@ def _typestore(channel: Channel) -> Any:
                 if text.strip():
                     store.register(typesys.get_types_from_idl(text))
         else:
-            store.register(typesys.get_types_from_msg(channel.definition, channel.type))
+            # Most of a definition is comments, on which the parser is slow.
+            text = re.sub(r"^\s*#.*\n", "", channel.definition, flags=re.MULTILINE)
+            store.register(typesys.get_types_from_msg(text, channel.type))
         store.get_msgdef(channel.type)
     except (typesys.TypesysError, KeyError) as error:
         cause = str(error).partition("\n")[0][:200]

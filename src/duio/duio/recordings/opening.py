@@ -18,6 +18,7 @@ from duio_core.files import PathLike, open_text
 from duio_core.scenario import Source
 
 _METADATA = "metadata.yaml"
+_PATHS_ENTRY = re.compile(r"^( +)relative_file_paths:.*(\n\1[ -].*)*", re.MULTILINE)
 
 
 @contextmanager
@@ -71,8 +72,9 @@ def _bag_files(folder: Path) -> tuple[list[Path], list[str]]:
 
 def _listed_parts(metadata: Path) -> list[str]:
     try:
-        document = YAML(typ="safe").load(metadata)
-        paths = document["rosbag2_bagfile_information"]["relative_file_paths"]
+        # Parsing every topic's QoS as well would take as long as reading a short bag.
+        entry = _PATHS_ENTRY.search(metadata.read_text(encoding="utf-8"))
+        paths = YAML(typ="safe").load(entry[0])["relative_file_paths"] if entry else []
         return [_part(Path(path).name) for path in paths]
     except (OSError, YAMLError, KeyError, TypeError, ValueError):
         return []
