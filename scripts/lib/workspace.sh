@@ -130,7 +130,7 @@ build_libraries() { build_packages duio_{core,ros,design,observer,plant_sim,viz}
 
 build_duio() { build_packages duio; }
 
-dependency_inputs() { echo "$root" && cat "$root/requirements/$lock.txt"; }
+dependency_inputs() { grep -v "^#" "$root/requirements/$lock.txt"; }
 
 message_inputs() {
   grep -e '^ros-' -e '^numpy=' "$root/requirements/$lock.txt"
