@@ -84,14 +84,12 @@ def _stratified(odds: Array, budget: int, random: np.random.Generator) -> tuple[
             flips = _draw(odds, tail, surprises, share, random)
             weights.append(np.full(share, tail[0, surprises] / share))
         strata.append(flips)
-    flips = np.vstack(strata)
-    return flips, _raked(flips, np.concatenate(weights), odds)
+    flips, weight = np.vstack(strata), np.concatenate(weights)
+    return flips, _raked(flips, weight, odds) if budget >= 2 * count else weight
 
 
 def _raked(flips: Array, weights: Array, odds: Array) -> Array:
-    """Adjust the weights until each message has its true odds, if there are sets enough."""
-    if len(flips) < 3 * len(odds):
-        return weights
+    """Adjust the weights until each message has its true odds."""
     for _ in range(30):
         for flipped, due in zip(flips.T, odds, strict=True):
             share = weights[flipped].sum()

@@ -61,7 +61,8 @@ class Certificate:
 
         def step(x: Array) -> Array:
             X = x.reshape(size, size)
-            return (self._cautious.propagate((X + X.T) / 2 * self._units) / self._units).ravel()
+            after = self._cautious.propagate((X + X.T) / 2 * self._units)
+            return np.asarray(after / self._units).ravel()
 
         start = (np.eye(size) if self._witness is None else self._witness / self._units).ravel()
         radius = _rightmost(step, start) if 2 < size <= _EIGENVALUES_UP_TO else None

@@ -74,21 +74,24 @@ def decoupling_failure(node: NodeModel) -> str:
     )
 
 
-def too_often_alone(part: Part, rounds: int) -> str | None:
-    """Name a node whose error grows faster while it hears nobody than any gains can make up for."""
+def require_enough_contact(part: Part, rounds: int) -> None:
+    """Refuse a node whose error grows faster while it hears nobody than gains can make up for."""
+    if not part.loss or len(part.nodes) == 1:
+        return
     for node in part.nodes:
         alone = part.loss ** (len(part.neighbours[node.name]) * (1 + rounds))
         C = node.C[node.availability > 0]
         dynamics = part.detectable @ decoupled_dynamics(node.A, C, node.W)[1]
+        if alone * _radius(dynamics) ** 2 < 1:
+            continue
         basis = undetectable(dynamics, C)
-        growth = np.abs(np.linalg.eigvals(basis.T @ dynamics @ basis)).max(initial=0.0)
+        growth = _radius(basis.T @ dynamics @ basis)
         if alone * growth**2 >= 1:
-            return (
+            raise DesignError(
                 f"no observer is stable at {100 * part.loss:g}% loss: {node.name} hears nobody in "
                 f"{100 * alone:.3g}% of steps, and its error then grows {growth:.4g} times per "
                 f"step; give {node.name} more links or sensors, or lower the loss"
             )
-    return None
 
 
 def lost_states(nodes: Sequence[NodeModel], circumstance: str) -> LostStates | None:
@@ -105,6 +108,10 @@ def lost_states(nodes: Sequence[NodeModel], circumstance: str) -> LostStates | N
     names = involved_states(nodes, basis)
     verb = "is" if len(names) == 1 else "are"
     return LostStates(names, projector, held, f"{listed(names)} {verb} undetectable {circumstance}")
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
 def _split(node: NodeModel, columns: Sequence[int]) -> Decoupling:

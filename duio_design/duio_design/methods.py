@@ -79,7 +79,7 @@ def _without_silent_rows(node: NodeModel) -> NodeModel:
 
 
 def _require_constant_decoupling(part: Part) -> None:
-    """A sample that changes M, and K a step later, ties steps together: no certificate covers it."""
+    """A sample that changes M, and K a step later, ties steps together, beyond the certificate."""
     for node in part.nodes:
         assumed = rows_used(node, node.availability >= 1)
         for row in np.flatnonzero(node.availability > 0):

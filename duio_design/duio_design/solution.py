@@ -14,7 +14,7 @@ from duio_design.arrivals import rows_used
 from duio_design.certificate import Certificate
 from duio_design.closed_loop import closed_loop, reused_noise
 from duio_design.dynamics import diagonal_blocks
-from duio_design.existence import too_often_alone
+from duio_design.existence import require_enough_contact
 from duio_design.floors import Floors, floors
 from duio_design.methods import METHODS, Proposal
 from duio_design.parts import Part, Progress, listed, no_progress
@@ -35,6 +35,7 @@ def solve(
     floor: Floors | None = None,
 ) -> Solution:
     """Return the first of the method's proposals that is mean-square stable at the part's loss."""
+    require_enough_contact(part, settings.rounds)
     method, floor, n = METHODS[settings.method], floor or floors(part.nodes), part.states
     refused = None
     for proposal in method.propose(part, floor, settings, progress):
@@ -60,8 +61,6 @@ def solve(
         notes = (*floor.notes, *proposal.notes, *_caveats(part, dynamics.sampled))
         return Solution(predicted, proposal, certificate, notes)
 
-    if hopeless := too_often_alone(part, settings.rounds):
-        raise DesignError(hopeless)
     if refused is None:
         cause = "the error covariance grows without bound"
     elif refused.mean_square_radius < 1:
