@@ -53,7 +53,9 @@ class OutageWatch:
         known = self.recent(_FORGOTTEN)
         self._reviews += 1
         heard = {
-            (name, link.neighbour): link for name, report in running.items() for link in report.links
+            (name, link.neighbour): link
+            for name, report in running.items()
+            for link in report.links
         }
         edges = self._scenario.graph.edges
         cut = {edge for edge in edges if self._has_failed(edge, _is_silent(edge, heard))}
@@ -82,7 +84,9 @@ class OutageWatch:
             # It is back in the design with its first link; until then nothing would change.
             return isolated and name in self._dead
         # The first neighbour to be sure speaks for all that have their doubts: one redesign.
-        doubts = [heard[other, name].missed >= _STALE for other in neighbours if (other, name) in heard]
+        doubts = [
+            heard[other, name].missed >= _STALE for other in neighbours if (other, name) in heard
+        ]
         return isolated or (bool(doubts) and all(doubts))
 
     def _has_failed(self, part: Hashable, bad: bool | None) -> bool:

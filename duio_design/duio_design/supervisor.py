@@ -60,7 +60,9 @@ class Supervisor:
         steady, self._suspected = outage == self._suspected, outage
         self._reviews += bool(self._watch.recent())
         # Newer gains than these are a predecessor's, and what they were made for is not known.
-        wanted = self._requested or outage != self.plan.outage or self._newest_version > self.version
+        wanted = (
+            self._requested or outage != self.plan.outage or self._newest_version > self.version
+        )
         return outage if wanted and steady and self._reviews > _LISTENING_REVIEWS else None
 
     def issue(self, plan: Plan) -> None:

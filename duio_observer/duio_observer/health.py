@@ -90,3 +90,8 @@ class Health:
             Status.DEGRADED if faults and status is Status.CONVERGING else status,
             "; ".join(text for _, text in findings),
         )
+
+
+def published_covariance(predicted: Array, variance: Array) -> Array:
+    """Return the design's covariance, with any excess variance added as an independent error."""
+    return np.asarray(predicted + np.diag(np.maximum(variance - np.diag(predicted), 0.0)))

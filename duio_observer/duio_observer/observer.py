@@ -78,7 +78,9 @@ class Observer:
             self._health.doubt(Status.CONVERGING, clean=False)
         return self._advance(y, u, 0, feedback=False)
 
-    def place(self, state: Array, error: Array | float = _START_ERROR, *, clean: bool = True) -> None:
+    def place(
+        self, state: Array, error: Array | float = _START_ERROR, *, clean: bool = True
+    ) -> None:
         """Take `state` as the estimate of the last step."""
         self._operand[:] = 0.0
         self._x[:] = self._unknown_error(error)
@@ -244,9 +246,13 @@ class Observer:
         else:
             number = FINAL
             misfits = self.gate.misfits if self.gate.strikes else ()
-            variance, status, detail = health.judge(samples, self._leader, self.rows.silent, misfits)
+            variance, status, detail = health.judge(
+                samples, self._leader, self.rows.silent, misfits
+            )
         clean, handicap = health.clean, self._handicap
-        return Estimate(node, self._step, variance, status, detail, number, samples, clean, handicap)
+        return Estimate(
+            node, self._step, variance, status, detail, number, samples, clean, handicap
+        )
 
     def _error_of_zero(self, y: Array) -> Array:
         """Guess from the first measurement how many deviations each state is away from zero."""
@@ -255,7 +261,9 @@ class Observer:
         in_deviations = size / np.sqrt(np.diag(self._updates.innovation_covariance)[rows])
         in_units = size / np.abs(self.node.C[rows]).max(axis=1)
         guess = in_units.max(initial=0.0) / self._health.deviation
-        return np.asarray(np.clip(np.minimum(guess, in_deviations.max(initial=0.0)), _START_ERROR, 1e6))
+        return np.asarray(
+            np.clip(np.minimum(guess, in_deviations.max(initial=0.0)), _START_ERROR, 1e6)
+        )
 
     def _unknown_error(self, multiple: Array | float) -> Array:
         # Any fixed draw will do, as long as nodes that share the error share the draw.

@@ -188,7 +188,9 @@ class StampedFeed:
     def _follow_rate(self, channel: Channel, stamp: float, now: float) -> None:
         if channel.stamp > -math.inf:
             gap = stamp - channel.stamp
-            channel.gap = 0.9 * channel.gap + 0.1 * min(gap, 2 * channel.gap) if channel.gap else gap
+            channel.gap = (
+                0.9 * channel.gap + 0.1 * min(gap, 2 * channel.gap) if channel.gap else gap
+            )
         channel.stamp, channel.arrival = stamp, now
         self._ahead = min(other.ahead for other in self._sensors if self._active(other, now))
 

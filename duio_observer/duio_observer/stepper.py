@@ -61,7 +61,8 @@ class Stepper:
         self.reading: Reading | None = None
         """The step under way, or the last one."""
         self.estimate: Estimate | None = None
-        self.missed_deadlines = self.restarts = 0
+        self.steps_done = self.missed_deadlines = self.restarts = 0
+        self._compared: tuple[Estimate | None, list[Estimate]] = (None, [])
         self._round: int | None = None
         self._first_step = self._listening_since = 0
         self._placed: Array | None = None
@@ -119,11 +120,13 @@ class Stepper:
             estimates = [message for message in arrived if isinstance(message, Estimate)]
             if number == 0:
                 self._close_previous_step(step, arrived)
+                self._compared = (self.estimate, estimates)
                 self.estimate = self._update(self.observer, self.reading, estimates, all(arrived))
             elif self.estimate is not None:
                 self.estimate = self.observer.refine(estimates)
             last = number == self.observer.gains.rounds
             self._round = None if last else number + 1
+            self.steps_done += last
             yield self.estimate or Pass(self.name, step, FINAL if last else number)
 
     @property
@@ -133,6 +136,16 @@ class Stepper:
     def belief(self) -> Belief | None:
         """Return the estimate that `advance` has just yielded, as its users see it."""
         return self.observer.belief(self.estimate) if self.observer and self.estimate else None
+
+    def disagreement(self) -> dict[str, float]:
+        """Return the RMS difference to each neighbour that was heard in the last step."""
+        own, others = self._compared
+        n = len(self._scenario.plant.states)
+        return {
+            other.node: math.dist(other.state[:n], own.state[:n]) / math.sqrt(n)
+            for other in others
+            if own is not None
+        }
 
     def report(self) -> Report:
         if self.estimate is not None:

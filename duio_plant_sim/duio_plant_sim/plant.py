@@ -64,7 +64,12 @@ class SimulatedPlant:
         self._noise_root = covariance_root(plant.process_noise)
         self._process_random = _random_stream(simulation.seed, "process")
         self._sensors = [
-            (name, node.C, covariance_root(node.noise), _random_stream(simulation.seed, name + "/v"))
+            (
+                name,
+                node.C,
+                covariance_root(node.noise),
+                _random_stream(simulation.seed, name + "/v"),
+            )
             for name, node in scenario.nodes.items()
         ]
         self._told = {

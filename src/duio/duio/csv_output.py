@@ -26,6 +26,12 @@ class CsvWriter:
         rows: list[tuple[str, Belief | Truth]] = [("truth", frame.truth)] if frame.truth else []
         rows += [(self._labels[n], frame.beliefs[n]) for n in self._labels if n in frame.beliefs]
         self._writer.writerows(
-            [frame.step, frame.time, label, *row.state[: self._states].tolist(), *row.inputs.tolist()]
+            [
+                frame.step,
+                frame.time,
+                label,
+                *row.state[: self._states].tolist(),
+                *row.inputs.tolist(),
+            ]
             for label, row in rows
         )

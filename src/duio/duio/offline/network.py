@@ -25,7 +25,9 @@ class Network:
         self._supervisor = Supervisor(scenario, design)
 
     def start(self, name: str, feed: Feed) -> None:
-        self.steppers[name] = Stepper(self._scenario, self._model.node(name), feed, self._conditions)
+        self.steppers[name] = Stepper(
+            self._scenario, self._model.node(name), feed, self._conditions
+        )
         self._hand_gains(self.steppers[name])
 
     def stop(self, name: str) -> None:

@@ -47,7 +47,9 @@ class SourceTally:
     def note(self, observer: Observer) -> None:
         """Count the step that the observer has just done."""
         self._steps += 1
-        for row, (count, used) in enumerate(zip(self._feed.samples_taken, observer.used, strict=True)):
+        for row, (count, used) in enumerate(
+            zip(self._feed.samples_taken, observer.used, strict=True)
+        ):
             self._missing[row] += not count
             (self._used if used else self._unused)[row] += count
         if surprises := observer.surprises():
@@ -71,7 +73,9 @@ class SourceTally:
             label, dropped = channel.source.label, channel.dropped
             if index >= node.sensor_rows:
                 used = channel.received - channel.invalid - dropped
-                summaries.append(SourceSummary(self._node, label, used, channel.invalid, 0, dropped))
+                summaries.append(
+                    SourceSummary(self._node, label, used, channel.invalid, 0, dropped)
+                )
                 continue
             noise = float(node.R[index, index])
             counts = (self._used[index], self._missing[index], self._unused[index], dropped)

@@ -1,0 +1,140 @@
+"""The observer node."""
+
+from __future__ import annotations
+
+import math
+import time
+
+from rclpy.node import Node
+
+from duio_core.errors import InputError, suggest
+from duio_core.gains_file import load_gains
+from duio_core.model import Model, fingerprint
+from duio_core.names import ros_name
+from duio_core.scenario import Scenario
+from duio_core.simulated_network import SimulatedNetwork
+from duio_msgs.srv import Reset
+from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate, Pass
+from duio_observer.feed import Feed
+from duio_observer.ros.diagnosis import Diagnostician
+from duio_observer.ros.exchange import Exchange
+from duio_observer.ros.gains_parameters import GainsParameters
+from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
+from duio_observer.ros.user_topics import UserTopics
+from duio_observer.stepper import Conditions, Stepper
+from duio_ros.conversions import to_array
+from duio_ros.diagnostics import Diagnostics
+from duio_ros.parameters import declare, period_of, scenario_of
+
+# In lockstep only a broken run ever meets a deadline.
+_LOCKSTEP_PERIOD = 600.0
+_SECONDS_BETWEEN_IDLE_REPORTS = 0.1
+
+
+class ObserverNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(ros_name(name) if name else "observer")
+        self._scenario = scenario = scenario_of(self)
+        name = self._find_name(scenario, name)
+        model = Model(scenario).node(name)
+        simulated = declare(self, "sim", False, "Whether the samples come from duio's plant node")
+        inflicted = declare(
+            self, "simulate_network", True, "With sim, inflict the scenario's loss and faults"
+        )
+        first_step = declare(self, "first_step", 0, "With sim, ignore the steps before this one")
+        gains_file = declare(self, "gains_file", "", "Start from this file, without a design node")
+        period = period_of(self, scenario)
+        lockstep = simulated and period is None
+        self._ros_time = self.get_parameter("use_sim_time").value
+
+        self._sensors: PlantSubscriptions | SensorSubscriptions
+        if simulated:
+            pace = (period or _LOCKSTEP_PERIOD, first_step, lockstep)
+            self._sensors = PlantSubscriptions(self, model, *pace, self._now, self._advance)
+        else:
+            self._sensors = SensorSubscriptions(self, scenario, name, self._now, self._advance)
+        feed: Feed = self._sensors.feed
+        network = SimulatedNetwork(scenario) if simulated and inflicted else None
+        self._stepper = Stepper(scenario, model, feed, Conditions(network, lockstep, simulated))
+        self._exchange = Exchange(self, scenario, model, lockstep, self._on_neighbour)
+        self._user_topics = UserTopics(self, scenario, model)
+
+        self._alarm = self.create_timer(1.0, self._on_alarm)
+        self._alarm.cancel()
+        self._alarm_at = math.inf
+        self._idle = self.create_timer(_SECONDS_BETWEEN_IDLE_REPORTS, self._report_if_idle)
+        self._gains = GainsParameters(self, scenario, model, self._stepper)
+        if gains_file:
+            self._gains.adopt(load_gains(gains_file, scenario).nodes[name])
+        else:
+            self.get_logger().info(
+                f"waiting for gains from the design node in {self.get_namespace()}"
+            )
+        self.create_service(Reset, f"{ros_name(name)}/reset", self._reset)
+        diagnostician = Diagnostician(self._stepper, self._sensors, self._exchange)
+        Diagnostics(self, f"{scenario.name}/{fingerprint(scenario)}", diagnostician.diagnose)
+
+    def _find_name(self, scenario: Scenario, given: str) -> str:
+        wanted = declare(
+            self,
+            "observer",
+            given,
+            "Which of the scenario's nodes this is; by default the ROS name",
+        )
+        for name in scenario.nodes:
+            if (wanted or self.get_name()) in (name, ros_name(name)):
+                return name
+        wanted = wanted or self.get_name()
+        raise InputError(
+            f"{scenario.name} has no node '{wanted}': set the parameter observer to one of its "
+            f"nodes{suggest(wanted, scenario.nodes)}"
+        )
+
+    def _now(self) -> float:
+        """Return the ROS time, which is zero until a simulated clock has spoken."""
+        return float(self.get_clock().now().nanoseconds / 1e9) if self._ros_time else time.time()
+
+    def _on_neighbour(self, message: Estimate | Pass, instance: int) -> None:
+        if now := self._now():
+            self._stepper.receive(message, now, instance)
+            self._advance(now)
+
+    def _on_alarm(self) -> None:
+        self._alarm.cancel()
+        self._alarm_at = math.inf
+        self._advance(self._now())
+
+    def _advance(self, now: float) -> None:
+        stepper = self._stepper
+        for message in stepper.advance(now):
+            time_of_step = self._sensors.time_of(message.step, now)
+            belief = stepper.belief() if message.round == FINAL else None
+            self._exchange.send(message, belief, time_of_step)
+            if message.round == FINAL:
+                self._exchange.report(stepper.report(), time_of_step)
+            if belief and stepper.observer:
+                covariance = stepper.observer.gains.covariance
+                self._user_topics.publish(message.step, time_of_step, belief, covariance)
+        # Most deadlines are met, so the alarm is moved only when it would ring too late.
+        deadline = stepper.deadline
+        if deadline < self._alarm_at:
+            self._alarm_at = deadline
+            self._alarm.timer_period_ns = max(100_000, math.ceil((deadline - now) * 1e9))
+            self._alarm.reset()
+
+    def _report_if_idle(self) -> None:
+        if self._stepper.reading is None:
+            self._exchange.report(self._stepper.report(), self._now())
+        else:
+            self._idle.cancel()
+
+    def _reset(self, request: Reset.Request, response: Reset.Response) -> Reset.Response:
+        state, states = to_array(request.state), self._scenario.plant.states
+        if len(state) not in (0, len(states)):
+            response.message = f"state has {len(state)} values; give none, or {', '.join(states)}"
+        elif not all(abs(state) < LARGEST_VALUE):
+            response.message = "state must be finite"
+        else:
+            self._stepper.reset(state if len(state) else None)
+            response.success, response.message = True, "the next step starts afresh"
+        return response

@@ -1,0 +1,48 @@
+"""The estimate in the forms that the rest of a robot reads."""
+
+from __future__ import annotations
+
+from rclpy.node import Node
+from std_msgs.msg import Float64MultiArray, MultiArrayDimension
+
+from duio_core.linalg import Array
+from duio_core.model import NodeModel
+from duio_core.records import Belief
+from duio_core.scenario import Scenario
+from duio_msgs.msg import InputEstimate
+from duio_observer.health import published_covariance
+from duio_observer.ros.outputs import StandardOutputs
+from duio_ros import qos, topics
+from duio_ros.conversions import set_stamp, to_sequence
+
+
+class UserTopics:
+    def __init__(self, node: Node, scenario: Scenario, model: NodeModel) -> None:
+        self._state_publisher = node.create_publisher(
+            Float64MultiArray, topics.of_node(model.name, "state"), qos.OFFERED
+        )
+        self._input_publisher = node.create_publisher(
+            InputEstimate, topics.of_node(model.name, "unknown_inputs"), qos.OFFERED
+        )
+        size = len(model.states)
+        self._state = Float64MultiArray()
+        label = ",".join(model.states)
+        self._state.layout.dim = [MultiArrayDimension(label=label, size=size, stride=size)]
+        self._inputs = InputEstimate(names=list(scenario.unknown_inputs))
+        outputs = [output for output in scenario.outputs if output.node == model.name]
+        self._standard = StandardOutputs(node, outputs, model.states) if outputs else None
+
+    def publish(self, step: int, seconds: float, belief: Belief, predicted: Array) -> None:
+        """`predicted` is the design's covariance, which lends its correlations."""
+        stamp = self._inputs.header.stamp
+        set_stamp(stamp, seconds)
+        if self._standard:
+            self._standard.publish(stamp, belief, published_covariance(predicted, belief.variance))
+        if self._state_publisher.get_subscription_count():
+            self._state.data = to_sequence(belief.state)
+            self._state_publisher.publish(self._state)
+        if self._input_publisher.get_subscription_count():
+            self._inputs.step = step
+            self._inputs.values = to_sequence(belief.inputs)
+            self._inputs.variance = to_sequence(belief.input_variance)
+            self._input_publisher.publish(self._inputs)

@@ -1,0 +1,5 @@
+import sys
+
+from duio.cli import main
+
+sys.exit(main())

@@ -1,0 +1,89 @@
+"""Starting, watching and ending the node processes of `duio run`."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+
+from duio.processes import Process, Value
+
+_SECONDS_TO_EXIT = 3.0
+_PR_SET_PDEATHSIG = 1
+_prctl = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
+
+
+def end_with_parent() -> None:
+    """Leave no orphan, even if `duio run` itself is killed outright."""
+    if _prctl is not None:
+        _prctl(_PR_SET_PDEATHSIG, int(signal.SIGTERM))
+
+
+def _as_yaml(value: Value) -> str:
+    # YAML 1.1 reads 1e-05 as text.
+    return f"{value:.17e}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+class Child:
+    def __init__(self, process: Process, namespace: str, **parameters: Value) -> None:
+        self.process = process
+        command = [sys.executable, "-m", f"{process.package}.ros.main", *process.arguments]
+        command += ["--ros-args", "-r", f"__ns:={namespace}"]
+        for name, value in {**process.parameters, **parameters}.items():
+            command += ["-p", f"{name}:={_as_yaml(value)}"]
+        self._popen = subprocess.Popen(
+            command,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            # `python -m` imports from the working directory, which may hold anything.
+            cwd=os.path.abspath(os.sep),
+            env={**os.environ, "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {name}: {message}"},
+            preexec_fn=end_with_parent,
+        )
+        assert self._popen.stdout is not None
+        self._output = self._popen.stdout
+        os.set_blocking(self._output.fileno(), False)
+        self._unfinished = b""
+        self._last_lines: deque[str] = deque(maxlen=15)
+
+    @property
+    def exit_status(self) -> int | None:
+        return self._popen.poll()
+
+    def new_lines(self) -> Iterator[str]:
+        *lines, self._unfinished = (self._unfinished + (self._output.read() or b"")).split(b"\n")
+        for line in lines:
+            self._last_lines.append(line.decode(errors="replace"))
+            yield self._last_lines[-1]
+
+    def reason(self) -> str:
+        """Return why the process has ended, in its own words if it had any."""
+        deque(self.new_lines(), maxlen=0)
+        status = self.exit_status or 0
+        if status < 0:
+            return f"killed by {signal.Signals(-status).name}"
+        text = "\n".join(line for line in self._last_lines if not line.startswith("[INFO]"))
+        return text.rpartition("error: ")[2] if text else f"exit status {status}"
+
+    def kill(self) -> None:
+        self._popen.kill()
+        self._popen.wait()
+        self._output.close()
+
+    @staticmethod
+    def end_all(children: list[Child]) -> None:
+        for child in children:
+            child._popen.terminate()
+        deadline = time.monotonic() + _SECONDS_TO_EXIT
+        for child in children:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                child._popen.wait(max(0.0, deadline - time.monotonic()))
+            child.kill()

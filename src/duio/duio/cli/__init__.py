@@ -1,0 +1,27 @@
+"""The `duio` command. What is slow to import is imported by the command that needs it."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+
+
+def main() -> int:
+    # A solver does not return to Python for Ctrl-C. Whatever has files to finish sets a handler.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    # The matrices are small, and more threads only get in each other's way.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+    from duio.cli.interface import duio
+    from duio_core.errors import DuioError
+
+    try:
+        duio(prog_name="duio")
+    except DuioError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return error.exit_status
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return DuioError.exit_status
+    return 0

@@ -1,0 +1,198 @@
+"""What each command does. Each returns its exit status."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass
+from importlib.util import find_spec
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from duio.bundled import locate
+from duio.cli import tables
+from duio.cli.outputs import Destinations, RunOutputs, check_writable
+from duio.cli.progress import progress_line
+from duio.processes import Deployment, absolute_namespace, split_names
+from duio_core.errors import InputError, RunError
+from duio_core.gains import Design
+from duio_core.gains_file import figures_to_json, load_gains, save_gains
+from duio_core.records import Event, Frame
+from duio_core.scenario import Scenario
+from duio_core.scenario_file import load_scenario, with_options
+
+_INTERRUPTED = 130
+
+_NO_ROS = """\
+duio run needs ROS 2, and {missing} cannot be imported. Either
+  - clone duio and use `scripts/env duio run ...`, which sets ROS 2 up from wheels, or
+  - install ROS 2 (https://docs.ros.org), build duio with colcon, and source the workspace.
+`duio simulate` gives the same estimates without ROS."""
+
+
+@dataclass(frozen=True)
+class Options:
+    scenario: str
+    method: str | None
+    rounds: int | None
+    loss: float | None
+    as_json: bool
+    steps: int | None = None
+    seed: int | None = None
+    gains: Path | None = None
+    csv: Path | None = None
+    report: Path | None = None
+    output: Path | None = None
+    recording: Path | None = None
+    speed: float = 1.0
+    sim: bool = True
+    simulate_network: bool = True
+    nodes: str = ""
+    observers_per_process: int | None = None
+    namespace: str = ""
+    use_sim_time: bool = False
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        given = {"method": self.method, "rounds": self.rounds, "loss": self.loss, "seed": self.seed}
+        return {name: value for name, value in given.items() if value is not None}
+
+    def load(self) -> Scenario:
+        path = locate(self.scenario)
+        check_writable([self.csv, self.report, self.output], [path, self.gains, self.recording])
+        return with_options(load_scenario(path), steps=self.steps, **self.overrides)
+
+    def outputs(self, scenario: Scenario, verb: str) -> RunOutputs:
+        return RunOutputs(scenario, f"{scenario.name}, {verb}", Destinations(self.csv, self.report))
+
+    def show(self, document: dict[str, Any], text: str) -> None:
+        click.echo(json.dumps(document, indent=2) if self.as_json else text)
+
+
+def check(options: Options) -> int:
+    from duio_design.check import check as analyse
+
+    scenario = options.load()
+    with progress_line() as progress:
+        result = analyse(scenario, progress)
+    options.show(result.to_json(), str(result))
+    return 0 if result.works else 1
+
+
+def design(options: Options) -> int:
+    scenario = options.load()
+    result = _design(scenario, options)
+    if options.output:
+        save_gains(result, options.output)
+    options.show(figures_to_json(result.figures), tables.design_text(scenario.name, result.figures))
+    return 0
+
+
+def simulate(options: Options) -> int:
+    from duio.offline import simulate as simulate_network
+
+    scenario = options.load()
+    result = _design(scenario, options)
+    outputs = options.outputs(scenario, "simulated")
+    with progress_line() as progress:
+
+        def watched(items: Iterable[Frame | Event]) -> Iterator[Frame | Event]:
+            for item in items:
+                progress("simulating", outputs.summary.steps, scenario.simulation.steps)
+                yield item
+
+        items = simulate_network(scenario, result, redesign=options.gains is None)
+        outputs.consume(watched(items), lambda: result.figures)
+    summary = outputs.summary
+    options.show(summary.to_json(result.figures), tables.run_text(summary, result.figures))
+    return _INTERRUPTED if outputs.interrupted else 0
+
+
+def replay(options: Options) -> int:
+    from duio.offline.replay import Replay, require_sources
+
+    assert options.recording is not None
+    scenario = options.load()
+    require_sources(scenario)
+    result = _design(scenario, options)
+    player = Replay(scenario, result, redesign=options.gains is None)
+    outputs = options.outputs(scenario, f"replayed over {options.recording.name}")
+    with progress_line() as progress:
+        items = player.run(options.recording, lambda share: progress("replaying", share, 1))
+        limited = takewhile(lambda _: outputs.summary.steps != options.steps, items)
+        outputs.consume(limited, lambda: result.figures, lambda: player.warnings)
+    for warning in player.warnings:
+        _warn(warning)
+    summary, sources = outputs.summary, player.sources
+    extra = {"sources": [asdict(source) for source in sources], "warnings": player.warnings}
+    text = f"{tables.run_text(summary, result.figures)}\n\n{tables.sources_text(sources)}"
+    options.show(summary.to_json(result.figures) | extra, text)
+    return _INTERRUPTED if outputs.interrupted else 0
+
+
+def run(options: Options) -> int:
+    scenario = options.load()
+    if not options.sim and options.speed != 1:
+        raise InputError("--speed paces the simulated plant; for a bag, use --use-sim-time")
+    saved = _design(scenario, options).figures if options.gains else None
+    for module in ("rclpy", "duio_msgs.msg"):
+        if not _importable(module):
+            raise RunError(_NO_ROS.format(missing=module.partition(".")[0]))
+    from duio.cli.live import LiveView
+    from duio.ros.runner import Runner
+
+    deployment = Deployment(
+        locate(options.scenario),
+        options.overrides,
+        simulated=options.sim,
+        simulate_network=options.simulate_network,
+        speed=options.speed,
+        share=split_names(options.nodes),
+        gains_file=options.gains,
+        observers_per_process=options.observers_per_process or 0,
+        use_sim_time=options.use_sim_time,
+    )
+    view = LiveView(scenario, stderr=options.as_json)
+    steps = scenario.simulation.steps if options.sim else options.steps
+    runner = Runner(scenario, deployment, absolute_namespace(options.namespace), steps, view.log)
+    outputs = options.outputs(scenario, "on ROS 2")
+    outputs.consume(view.follow(runner.run()), lambda: runner.figures or saved)
+    figures = runner.figures or saved
+    options.show(outputs.summary.to_json(figures), tables.run_text(outputs.summary, figures))
+    return 0
+
+
+def _design(scenario: Scenario, options: Options) -> Design:
+    if options.gains is None:
+        from duio_design.designer import design as solve
+
+        with progress_line() as progress:
+            return solve(scenario, progress)
+    result = load_gains(options.gains, scenario)
+    for name in ("method", "rounds"):
+        asked, saved = getattr(options, name), getattr(result.figures, name)
+        if asked not in (None, saved):
+            raise InputError(f"--{name} is {asked}, but {options.gains} was designed with {saved}")
+    if scenario.graph.loss > result.figures.loss:
+        _warn(f"{options.gains} is certified for {result.figures.loss:.0%} loss, not for more")
+    if scenario.simulation.faults and "design" not in split_names(options.nodes):
+        _warn(
+            "with --gains nothing is redesigned, so a lasting fault may make the estimates diverge"
+        )
+    return result
+
+
+def _importable(module: str) -> bool:
+    try:
+        spec = find_spec(module)
+    except ImportError:
+        return False
+    # A source folder of the same name passes for an empty package.
+    return spec is not None and spec.origin is not None
+
+
+def _warn(text: str) -> None:
+    click.echo(f"warning: {text}", err=True)

@@ -1,0 +1,90 @@
+"""The nodes' state while `duio run` goes on: a table on a terminal, and otherwise plain lines."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+
+from rich.console import Console
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from duio.cli.tables import number
+from duio_core.records import Belief, Event, Frame, Status, Truth
+from duio_core.scenario import Scenario
+
+_SECONDS_BETWEEN_TABLES = 0.25
+_SECONDS_BETWEEN_LINES = 5.0
+_STEPS_UNTIL_SILENT = 10
+
+_COLOURS = {Status.OK: "green", Status.DEGRADED: "red", Status.UNDETECTABLE: "red"}
+
+
+class LiveView:
+    def __init__(self, scenario: Scenario, *, stderr: bool) -> None:
+        self._scenario = scenario
+        self._console = Console(stderr=stderr, highlight=False, markup=False, soft_wrap=True)
+        self._warnings = self._console if self._console.is_terminal else Console(stderr=True)
+        self._latest: dict[str, tuple[int, Belief, Truth | None]] = {}
+        self._step: int | None = None
+
+    def log(self, line: str) -> None:
+        self._warnings.print(Text(line), soft_wrap=True)
+
+    def follow(self, items: Iterable[Frame | Event]) -> Iterator[Frame | Event]:
+        """Show the items as they pass through."""
+        terminal, due = self._console.is_terminal, 0.0
+        with (
+            Live(self._table(), console=self._console, auto_refresh=False, transient=True)
+            if terminal
+            else nullcontext() as live
+        ):
+            for item in items:
+                if isinstance(item, Event):
+                    self._console.print(f"{item.time:.1f} s: {item.text}")
+                else:
+                    self._step = item.step
+                    for name, belief in item.beliefs.items():
+                        self._latest[name] = (item.step, belief, item.truth)
+                if time.monotonic() >= due and self._latest:
+                    due = time.monotonic() + (
+                        _SECONDS_BETWEEN_TABLES if live else _SECONDS_BETWEEN_LINES
+                    )
+                    if live:
+                        live.update(self._table(), refresh=True)
+                    else:
+                        self._console.print(self._line())
+                yield item
+
+    def _rows(self) -> Iterator[tuple[str, Text, float | None, float, str]]:
+        n = len(self._scenario.plant.states)
+        for name in filter(self._latest.__contains__, self._scenario.nodes):
+            step, belief, truth = self._latest[name]
+            deviation = math.sqrt(belief.variance[:n].mean())
+            if (self._step or 0) - step > _STEPS_UNTIL_SILENT:
+                yield name, Text("silent", "red"), None, deviation, f"last heard at step {step}"
+                continue
+            error = math.dist(belief.state[:n], truth.state) / math.sqrt(n) if truth else None
+            status = Text(belief.status.name.lower(), _COLOURS.get(belief.status, "yellow"))
+            yield name, status, error, deviation, belief.detail
+
+    def _table(self) -> Table | Text:
+        if self._step is None:
+            return Text(f"{self._scenario.name}: waiting for the first estimates")
+        title = Text(f"{self._scenario.name}, step {self._step}. Ctrl-C ends the run.")
+        table = Table(
+            "node", "status", "error", "deviation", "", title=title, title_justify="left", box=None
+        )
+        for name, status, error, deviation, detail in self._rows():
+            table.add_row(Text(name), status, number(error), number(deviation), Text(detail))
+        return table
+
+    def _line(self) -> str:
+        nodes = (
+            f"{name} {status}" + ("" if error is None else f" (error {error:.2g})")
+            for name, status, error, _, _ in self._rows()
+        )
+        return f"step {self._step}: {', '.join(nodes)}"

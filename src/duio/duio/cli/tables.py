@@ -1,0 +1,115 @@
+"""What the commands print for a person."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from duio.summary import RunSummary
+from duio_core.gains import Figures
+
+if TYPE_CHECKING:
+    from duio.offline.source_tally import SourceSummary
+
+Cell = str | float | None
+
+
+def number(value: Cell) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    return "-" if value is None else str(value)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+    """Return aligned columns, leaving out those that hold nothing."""
+    body = list(rows)
+    kept = [i for i in range(len(header)) if any(row[i] not in (None, "") for row in body)]
+    lines = [[number(row[i]) for i in kept] for row in (header, *body)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join(cell.ljust(width) for cell, width in zip(line, widths, strict=True)).rstrip()
+        for line in lines
+    )
+
+
+def _method(figures: Figures) -> str:
+    parts = [figures.method]
+    if figures.rounds:
+        parts.append(f"{figures.rounds} extra round{'s' if figures.rounds > 1 else ''}")
+    if figures.loss:
+        parts.append(f"designed for {figures.loss:.0%} loss")
+    return ", ".join(parts)
+
+
+def design_text(name: str, figures: Figures) -> str:
+    nodes = table(
+        ["node", "predicted RMS", "undetectable dim", "beta", "g"],
+        [(n, f.predicted_rms, f.undetectable_dim, f.beta, f.g) for n, f in figures.nodes.items()],
+    )
+    totals = {
+        "predicted RMS": figures.predicted_rms,
+        "centralised RMS": figures.centralised_rms,
+        "spectral radius": figures.spectral_radius,
+        "mean-square radius": figures.mean_square_radius,
+        "beta_u": figures.beta_u,
+    }
+    lines = [f"{label:<20}{number(value)}" for label, value in totals.items() if value is not None]
+    notes = [f"note: {note}" for note in figures.notes]
+    return "\n".join([f"{name}: {_method(figures)}", "", nodes, "", *lines, *notes])
+
+
+def node_rows(summary: RunSummary, figures: Figures | None) -> list[Sequence[Cell]]:
+    return [
+        (
+            name,
+            node.whole.root,
+            node.settled.root,
+            figures.nodes[name].predicted_rms if figures else None,
+            node.status.name.lower() + (f": {node.detail}" if node.detail else ""),
+        )
+        for name, node in summary.nodes.items()
+        if node.statuses
+    ]
+
+
+def node_header(summary: RunSummary) -> list[str]:
+    return ["node", "RMS error", f"from step {summary.settled_from}", "predicted", "status"]
+
+
+def run_text(summary: RunSummary, figures: Figures | None) -> str:
+    method = f"{_method(figures)}, " if figures else ""
+    rows = node_rows(summary, figures)
+    if summary.rms is not None:
+        predicted = figures.predicted_rms if figures else None
+        rows.append(("all", summary.rms, summary.settled_rms, predicted, ""))
+    lines = [
+        f"{summary.name}: {method}{summary.steps} steps",
+        "",
+        table(node_header(summary), rows),
+    ]
+    if figures and figures.centralised_rms is not None:
+        lines += ["", f"A centralised filter would reach {number(figures.centralised_rms)}."]
+    if summary.events:
+        lines += ["", *(f"{event.time:8.1f} s  {event.text}" for event in summary.events)]
+    return "\n".join(lines)
+
+
+def sources_text(sources: Sequence[SourceSummary]) -> str:
+    header = ["node", "source", "used", "missing", "gated", "dropped", "innovations"]
+    rows = [(s.node, s.source, s.used, s.missing, s.gated, s.dropped, _fit(s)) for s in sources]
+    return table(header, rows)
+
+
+def _fit(source: SourceSummary) -> str:
+    if source.noise is None:
+        return "(an input)"
+    if source.innovation_ratio is None:
+        verdict = "cannot be tested"
+    elif source.fits:
+        verdict = f"fit ({source.innovation_ratio:.2g} times the predicted variance)"
+    else:
+        verdict = (
+            f"do not fit ({source.innovation_ratio:.2g} times the predicted variance): "
+            f"try noise {number(source.suggested_noise)}, not {number(source.noise)}"
+        )
+    return verdict + (f"; set rate: {source.suggested_rate:g}" if source.suggested_rate else "")

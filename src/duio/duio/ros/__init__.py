@@ -1,0 +1,1 @@
+"""The ROS layer: `duio run` and the launch files."""

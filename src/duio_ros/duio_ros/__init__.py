@@ -1,0 +1,1 @@
+"""What the ROS layers of all packages share: start-up, parameters, QoS and conversions."""

@@ -1,0 +1,81 @@
+"""The life of a node's process."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from duio_core.errors import DuioError
+
+if TYPE_CHECKING:
+    from rclpy.node import Node
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SECONDS_PER_SPIN = 0.2
+
+
+def run_nodes(build: Callable[[], Sequence[Node]]) -> int:
+    """Spin the nodes that `build` makes until Ctrl-C or SIGTERM, and return the exit status.
+
+    `build` should import what is slow to import, so that an early Ctrl-C prints no traceback.
+    """
+    # Start-up may sit in a solver that never returns to Python, and has nothing to save.
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    # The matrices are small, and a pool of threads in every process would crowd out the steps.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with ros_context():
+            nodes = build()
+            with stop_requests() as stopped, executor_for(nodes) as executor:
+                while not stopped:
+                    executor.spin_once(timeout_sec=_SECONDS_PER_SPIN)
+    except DuioError as error:
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        return error.exit_status
+    return 0
+
+
+@contextmanager
+def ros_context(arguments: list[str] | None = None) -> Iterator[None]:
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+@contextmanager
+def stop_requests() -> Iterator[list[int]]:
+    """Collect Ctrl-C and SIGTERM in a list, so that they never interrupt a callback halfway."""
+    received: list[int] = []
+    for number in _STOP_SIGNALS:
+        # Not put back afterwards: a second signal must not cut the shutdown short.
+        signal.signal(number, lambda number, _: received.append(number))
+    yield received
+
+
+@contextmanager
+def executor_for(nodes: Sequence[Node]) -> Iterator[Any]:
+    """Give an executor that holds the nodes, and destroy them afterwards."""
+    try:
+        # Its cost per message does not grow with the number of subscriptions.
+        from rclpy.experimental import EventsExecutor as Executor
+    except ImportError:
+        from rclpy.executors import SingleThreadedExecutor as Executor
+    executor = Executor()
+    try:
+        for node in nodes:
+            executor.add_node(node)
+        yield executor
+    finally:
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()
