@@ -1,0 +1,65 @@
+"""How the launch files start rviz2 and rqt_plot."""
+
+from __future__ import annotations
+
+import os
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from duio.bundled import config_directory
+from duio_core.names import ros_name
+from duio_core.scenario import Scenario
+from duio_viz.live.shapes import fixed_frame, pose_outputs
+
+# rqt_plot draws all curves into one pair of axes.
+_MAX_CURVES = 6
+
+
+@dataclass(frozen=True)
+class ViewerCommand:
+    """The arguments of launch_ros's Node."""
+
+    package: str | None
+    """None if `executable` is a path."""
+    executable: str
+    arguments: tuple[str, ...]
+    needs: str
+    """The ROS package that holds the viewer."""
+
+
+def viewer_command(
+    viewer: Literal["rviz", "rqt"], scenario: Scenario, namespace: str, *, simulated: bool
+) -> ViewerCommand:
+    """Return a command that works from any namespace of its own."""
+    prefix = "".join(f"/{part}" for part in namespace.split("/") if part)
+    if viewer == "rviz":
+        config = config_directory() / ("pose.rviz" if pose_outputs(scenario) else "network.rviz")
+        arguments = ("-d", str(config), "-f", fixed_frame(scenario))
+        remap = ("--ros-args", "-r", f"/duio/markers:={prefix}/markers", "--")
+        return ViewerCommand("rviz2", "rviz2", (*arguments, *remap), needs="rviz2")
+
+    topics = [f"{prefix}/{ros_name(next(iter(scenario.nodes)))}/estimate"]
+    if simulated:
+        topics.append(f"{prefix}/truth")
+    states = min(len(scenario.plant.states), _MAX_CURVES // len(topics))
+    fields = [f"{topic}/state[{index}]" for index in range(states) for topic in topics]
+    arguments = ("-m", "duio_viz.ros.plot", *fields)
+    return ViewerCommand(None, sys.executable, arguments, needs="rqt_plot")
+
+
+def missing_viewer(command: ViewerCommand) -> str | None:
+    """Return what to tell the user if the viewer is not installed."""
+    # The ament index is a folder with one file per package, which needs no ROS to read.
+    entry = Path("share/ament_index/resource_index/packages", command.needs)
+    prefixes = os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep)
+    if any(prefix and (prefix / entry).is_file() for prefix in prefixes):
+        return None
+    debian = (
+        f"ros-{os.environ.get('ROS_DISTRO') or '$ROS_DISTRO'}-{command.needs.replace('_', '-')}"
+    )
+    return (
+        f"{command.needs} is not installed, so the network runs without it. "
+        f"With ROS 2 from apt, `sudo apt install {debian}` adds it."
+    )

@@ -1,0 +1,151 @@
+"""What the monitor knows of a running network. It is handed messages and the time."""
+
+from __future__ import annotations
+
+import math
+import statistics
+from collections import Counter, deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from duio_core.linalg import Array
+from duio_core.model import Model
+from duio_core.records import Belief, Link, Status
+from duio_core.scenario import Scenario
+from duio_viz.palette import SILENT
+
+# A node is silent after this many of its usual intervals, but never sooner than this many seconds.
+_MISSED_INTERVALS = 3
+_SHORTEST_DEADLINE = 1.5
+# How many steps an estimate and its truth may arrive apart.
+_HISTORY = 64
+
+_Value = TypeVar("_Value")
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The network now. All beliefs and the truth belong to one step."""
+
+    step: int | None
+    health: Mapping[str, int]
+    """A Status, or SILENT."""
+    details: Mapping[str, str]
+    links: Mapping[tuple[str, str], Link]
+    """By listener and neighbour, as far as live nodes report them."""
+    beliefs: Mapping[str, Belief]
+    truth: Array | None
+
+
+class _Pulse:
+    """Whether a stream is alive. Its pace is learnt, since a simulation may run at any speed."""
+
+    def __init__(self, dt: float) -> None:
+        self._intervals = deque([dt], maxlen=9)
+        self._last_step = self._last_sign = -math.inf
+
+    def sign(self, now: float) -> None:
+        self._last_sign = now
+
+    def step(self, now: float) -> None:
+        if math.isfinite(self._last_step):
+            self._intervals.append(now - self._last_step)
+        self._last_step = self._last_sign = now
+
+    def alive(self, now: float, *, stepping: bool = True) -> bool:
+        usual = statistics.median_high(self._intervals) if stepping else 0.0
+        return now - self._last_sign <= max(_SHORTEST_DEADLINE, _MISSED_INTERVALS * usual)
+
+
+class Watch:
+    def __init__(self, scenario: Scenario) -> None:
+        self.states = Model(scenario).states
+        self._plant_states = len(scenario.plant.states)
+        self._pulses = {name: _Pulse(scenario.dt) for name in scenario.nodes}
+        self._truth_pulse = _Pulse(scenario.dt)
+        self._beliefs: dict[str, dict[int, Belief]] = {name: {} for name in scenario.nodes}
+        self._truths: dict[int, Array] = {}
+        self._statuses: dict[str, tuple[Status, str]] = {}
+        self._links: dict[str, tuple[Link, ...]] = {}
+
+    def add_estimate(self, node: str, step: int, belief: Belief, now: float) -> dict[str, float]:
+        """Return the node's RMS error, by its name, if the truth of that step is in."""
+        size = len(self.states)
+        usable = _fits(belief.state, size) and _fits(belief.variance, size)
+        if not usable or (belief.variance < 0).any() or not self._is_new(self._beliefs[node], step):
+            return {}
+        _keep(self._beliefs[node], step, belief)
+        self._pulses[node].step(now)
+        self._statuses[node] = belief.status, belief.detail
+        return {node: self._error(belief, step)} if step in self._truths else {}
+
+    def add_truth(self, step: int, state: Array, now: float) -> dict[str, float]:
+        """Return the RMS error of each node whose estimate of that step is in."""
+        state = state[: self._plant_states]
+        if not _fits(state, self._plant_states) or not self._is_new(self._truths, step):
+            return {}
+        _keep(self._truths, step, state)
+        self._truth_pulse.step(now)
+        return {
+            node: self._error(kept[step], step)
+            for node, kept in self._beliefs.items()
+            if step in kept
+        }
+
+    def add_report(
+        self, node: str, status: Status, detail: str, links: tuple[Link, ...], now: float
+    ) -> None:
+        self._pulses[node].sign(now)
+        self._statuses[node] = status, detail
+        self._links[node] = links
+
+    def snapshot(self, now: float) -> Snapshot:
+        live = {
+            node: (status, detail)
+            for node, (status, detail) in self._statuses.items()
+            if self._pulses[node].alive(now, stepping=status != Status.WAITING)
+        }
+        running = [
+            node for node in self._beliefs if node in live and live[node][0] != Status.WAITING
+        ]
+        truths = self._truths if self._truth_pulse.alive(now) else {}
+        # Values of different steps differ by the plant's motion, which would look like an error.
+        holders = Counter(step for node in running for step in self._beliefs[node])
+        step = max(holders, key=lambda at: (at in truths, holders[at], at), default=None)
+        return Snapshot(
+            step=step,
+            health={node: live[node][0] if node in live else SILENT for node in self._pulses},
+            details={node: detail for node, (_, detail) in live.items() if detail},
+            links={
+                (node, link.neighbour): link
+                for node in running
+                for link in self._links.get(node, ())
+            },
+            beliefs={n: self._beliefs[n][step] for n in running if step in self._beliefs[n]},
+            truth=None if step is None else truths.get(step),
+        )
+
+    def _is_new(self, kept: dict[int, _Value], step: int) -> bool:
+        newest = next(reversed(kept), None)
+        if newest is not None and step < newest:
+            # The run has started over, and its steps must not be paired with the old run's.
+            for history in (self._truths, *self._beliefs.values()):
+                history.clear()
+        return step != newest
+
+    def _error(self, belief: Belief, step: int) -> float:
+        error = belief.state[: self._plant_states] - self._truths[step]
+        return math.hypot(*error.tolist()) / math.sqrt(len(error))
+
+
+def _fits(values: Array, size: int) -> bool:
+    return len(values) == size and bool(np.isfinite(values).all())
+
+
+def _keep(history: dict[int, _Value], step: int, value: _Value) -> None:
+    history[step] = value
+    if len(history) > _HISTORY:
+        del history[next(iter(history))]

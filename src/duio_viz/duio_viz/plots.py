@@ -1,0 +1,48 @@
+"""A run as a matplotlib figure. Nothing here touches pyplot or the user's backend."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from duio_core.records import Event, Frame
+from duio_core.scenario import Scenario
+from duio_viz.error_plots import draw_errors
+from duio_viz.estimate_plots import draw_inputs, draw_measurements, draw_states
+from duio_viz.network_plots import draw_health
+from duio_viz.sheet import Sheet
+from duio_viz.trace import Trace
+
+
+def plot_run(scenario: Scenario, items: Iterable[Frame | Event]) -> Figure:
+    """Draw each node's status, the states, the errors and the unknown inputs over time.
+
+    A notebook shows the figure as a cell's value. Elsewhere, call its `savefig`.
+    """
+    trace = Trace(scenario)
+    for item in items:
+        trace.add(item)
+    trace.flush()
+    sheet = Sheet()
+    for draw in sections(trace).values():
+        draw(sheet, trace)
+    if not trace.timeline.ticks:
+        sheet.heading("The run has no steps")
+    return sheet.finish()
+
+
+def sections(trace: Trace) -> dict[str, Callable[[Sheet, Trace], None]]:
+    """Return what draws each part that this run has data for, by name and in order."""
+    if not trace.timeline.ticks:
+        return {}
+    measured = not trace.has_truth and np.isfinite(trace.measured.mean_from(0)).any()
+    parts = (
+        ("status", draw_health, True),
+        ("states", draw_states, True),
+        ("measurements", draw_measurements, measured),
+        ("errors", draw_errors, True),
+        ("inputs", draw_inputs, trace.scenario.unknown_inputs),
+    )
+    return {name: draw for name, draw, wanted in parts if wanted}

@@ -1,0 +1,1 @@
+"""The monitor node, and a starter for rqt_plot."""

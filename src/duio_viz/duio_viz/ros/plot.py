@@ -1,0 +1,50 @@
+"""Opens rqt_plot on the fields given as arguments, once their topics exist.
+
+rqt_plot looks its arguments up once, just after it has joined the graph, and silently drops those
+that it has not discovered by then. Starting it later does not help, since its own discovery starts
+later too. So this process does the discovery, and rqt_plot then takes over the same ROS context.
+"""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Sequence
+
+import rclpy
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.utilities import remove_ros_args
+
+_PATIENCE = 30.0
+
+
+def wait_for_topics(node: Node, fields: Sequence[str], patience: float) -> list[str]:
+    """Return the fields whose topic still has no publisher after `patience` seconds.
+
+    rqt_plot also takes its QoS from the publishers that it finds.
+    """
+    deadline = time.monotonic() + patience
+    while True:
+        missing = [field for field in fields if not node.count_publishers(field.rpartition("/")[0])]
+        if not missing or time.monotonic() >= deadline:
+            return missing
+        time.sleep(0.1)
+
+
+def main() -> int:
+    try:
+        # Signals are left to rqt.
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node("duio_plot_starter", enable_rosout=False)
+        for field in wait_for_topics(node, remove_ros_args(sys.argv)[1:], _PATIENCE):
+            node.get_logger().warning(f"nobody publishes {field}; add it to the plot later")
+        from rqt_plot.main import main as rqt_plot
+    except KeyboardInterrupt:
+        return 0
+    rqt_plot()
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())
