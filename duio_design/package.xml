@@ -10,11 +10,11 @@
   <exec_depend>duio_msgs</exec_depend>
   <exec_depend>duio_ros</exec_depend>
   <exec_depend>python3-cvxpy-pip</exec_depend>
-  <exec_depend>python3-networkx</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
+  <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
 
   <test_depend>python3-pytest</test_depend>

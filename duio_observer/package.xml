@@ -6,7 +6,7 @@
   <maintainer email="maintainers@example.org">duio maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>diagnostic_msgs</exec_depend>
+  <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>duio_core</exec_depend>
   <exec_depend>duio_msgs</exec_depend>
   <exec_depend>duio_ros</exec_depend>

@@ -89,9 +89,13 @@ require_uv() (
   echo "$wanted" >"$builds/uv/done"
 )
 
-# sync_venv VENV LOCK: make a virtual environment hold just what requirements/LOCK.txt lists.
-sync_venv() {
-  say "installing the Python packages of requirements/$2.txt into $1"
-  quietly "$1.log" uv pip sync --python "$1/bin/python" --require-hashes --compile-bytecode \
-    "$root/requirements/$2.txt"
+# make_venv VENV PYTHON LOCK [OPTION...]: a new environment with what requirements/LOCK.txt lists.
+# Always anew, since "uv pip sync" would uninstall the packages that ROS wheels carry inside them.
+make_venv() {
+  require_uv "$2"
+  say "installing the Python packages of requirements/$3.txt into $1"
+  rm -rf "$1"
+  quietly "$1.log" uv venv --no-project --python "$2" "${@:4}" "$1"
+  quietly "$1.log" uv pip install --python "$1/bin/python" --require-hashes --compile-bytecode \
+    --requirement "$root/requirements/$3.txt"
 }

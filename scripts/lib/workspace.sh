@@ -92,17 +92,11 @@ install_dependencies() {
   local python options=()
   python=$(choose_python)
   require_compiler "$python"
-  require_uv "$python"
-  if [[ ! -f $folder/created || ! -x $venv/bin/python ]]; then
-    say "setting up ROS 2 ${ROS_DISTRO:-$lock} on Python $(python_version "$python") in $folder"
-    rm -rf "$folder"/{created,venv,build,install,*.done}
-    [[ $lock != system ]] || options=(--system-site-packages)
-    quietly "$venv.log" uv venv --no-project --python "$python" "${options[@]}" "$venv"
-  fi
-  rm -f "$folder/created"
-  sync_venv "$venv" "$lock"
+  say "setting up ROS 2 ${ROS_DISTRO:-$lock} on Python $(python_version "$python") in $folder"
+  rm -rf "$folder"/{build,install,*.done}
+  [[ $lock != system ]] || options=(--system-site-packages)
+  make_venv "$venv" "$python" "$lock" "${options[@]}"
   "$venv/bin/python" "$root/scripts/lib/mend_cmake_exports.py"
-  touch "$folder/created"
 }
 
 # build_packages NAME...: in place, because other commands may be running from the workspace.
@@ -119,7 +113,7 @@ build_packages() (
   mkdir -p build install
   # Links to sources that have since been deleted.
   find build install -xtype l -delete
-  COLCON_LOG_PATH=/dev/null quietly colcon.log \
+  COLCON_LOG_PATH=/dev/null quietly "$folder/colcon.log" \
     colcon_build --base-paths "$root" --symlink-install --packages-select "$@"
   rm "${@/%/.building}"
 )
@@ -130,12 +124,10 @@ build_libraries() { build_packages duio_{core,ros,design,observer,plant_sim,viz}
 
 build_duio() { build_packages duio; }
 
-dependency_inputs() { grep -v "^#" "$root/requirements/$lock.txt"; }
+# A virtual environment does not survive a move.
+dependency_inputs() { echo "$venv" && grep -v "^#" "$root/requirements/$lock.txt"; }
 
-message_inputs() {
-  grep -e '^ros-' -e '^numpy=' "$root/requirements/$lock.txt"
-  grep -H '' "$root"/duio_msgs/{CMakeLists.txt,package.xml,msg/*,srv/*}
-}
+message_inputs() { grep -H '' "$root"/duio_msgs/{CMakeLists.txt,package.xml,msg/*,srv/*}; }
 
 library_inputs() { cat "$root"/{,src/}duio_*/{package.xml,setup.*}; }
 
@@ -160,11 +152,7 @@ set_up() (
   mkdir -p "$folder"
   exec 9>"$folder/lock"
   flock -n 9 || flock -w 2 9 || { say "waiting for another set-up to finish" && flock 9; }
-  # A virtual environment survives neither a move nor the loss of its interpreter.
-  if [[ ! -x $venv/bin/python ]] || ! is_done "$folder/place" "$folder"; then
-    rm -f "$folder"/{created,*.done}
-    echo "$folder" >"$folder/place"
-  fi
+  [[ -x $venv/bin/python ]] || rm -f "$folder/dependencies.done" # Its interpreter is gone.
   step dependencies dependency_inputs install_dependencies
   step messages message_inputs build_messages
   step libraries library_inputs build_libraries

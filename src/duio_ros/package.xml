@@ -6,6 +6,8 @@
   <maintainer email="maintainers@example.org">duio maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>builtin_interfaces</exec_depend>
+  <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>duio_core</exec_depend>
   <exec_depend>duio_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
