@@ -1,5 +1,7 @@
 """Scenarios and frames whose right picture is known, with no design or observer behind them."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from duio_core.gains import Figures, NodeFigures
@@ -16,7 +18,7 @@ def ring(nodes=3, states=2, *, node_names=None, state_names=None, input_name="w"
     plant = Plant(
         state_names, (), (input_name,), identity, identity[:, :0], identity[:, :1], identity
     )
-    edges = [*zip(names, names[1:], strict=False)] + [(names[0], names[-1])] * (len(names) > 2)
+    edges = [*pairwise(names)] + [(names[0], names[-1])] * (len(names) > 2)
     sensors = {
         name: Node(name, identity[[index % len(identity)]], np.eye(1), ())
         for index, name in enumerate(names)

@@ -78,7 +78,7 @@ def on_axis(*items):
         if isinstance(item, Event):
             timeline.mark(item)
         else:
-            ticks.append(timeline.advance(Frame(item, item * 0.1, {})))
+            ticks.append(timeline.advance(Frame(item, item * 0.1, {"n1": belief([0])})))
     return timeline, ticks
 
 
@@ -95,6 +95,15 @@ def test_the_axis_runs_on_when_the_clock_jumps(landing):
     timeline, ticks = on_axis(50, 51, cut, reset, landing, landing + 1)
     assert (timeline.jumps, ticks) == (1, [0, 1, 2, 3])
     assert [event.time for event in timeline.events] == pytest.approx([5.05, 5.2])
+
+
+def test_a_node_that_lags_far_behind_does_not_stretch_the_axis():
+    items = []
+    for step in range(200, 210):
+        items += [Frame(step, 0.0, {"n1": belief([0, 0])})]
+        items += [Frame(step - 150, 0.0, {"n2": belief([0, 0])})]
+    timeline = traced(ring(), items).timeline
+    assert (timeline.ticks, timeline.jumps, timeline.frames_left_out) == (10, 0, 10)
 
 
 def test_a_storm_of_events_is_counted_but_not_kept():

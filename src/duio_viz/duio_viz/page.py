@@ -8,6 +8,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib.resources import files
 
 import jinja2
 import matplotlib.style
@@ -59,7 +60,6 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
             charts[name] = _svg(sheet)
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("duio_viz", "templates"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -67,7 +67,8 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
     )
     environment.filters["number"] = _number
     environment.filters["seconds"] = lambda time: f"{round(time, 6):,.10g} s"
-    return environment.get_template("report.html").render(
+    template = files("duio_viz").joinpath("report.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
         title=title,
         scenario=trace.scenario,
         timeline=timeline,
@@ -85,7 +86,8 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
 
 
 def _node_rows(trace: Trace, rms: Sequence[float], figures: Figures | None) -> list[_NodeRow]:
-    beliefs = trace.last_frame.beliefs if trace.last_frame else {}
+    last = trace.timeline.last_frame
+    beliefs = last.beliefs if last else {}
     rows = []
     for index, (name, node) in enumerate(trace.scenario.nodes.items()):
         belief = beliefs.get(name)

@@ -23,25 +23,31 @@ class Timeline:
         """The axis's value at the first frame."""
         self.ticks = 0
         self.jumps = 0
-        self.events_left_out = 0
-        self._step = 0
+        self.frames_left_out = self.events_left_out = 0
+        self.last_frame: Frame | None = None
         self._shift = 0.0
         self._placed: list[Event] = []
         # An event at a jump comes before the first frame on the new clock, so it waits for that.
         self._pending: list[Event] = []
 
-    def advance(self, frame: Frame) -> int:
-        """Return the frame's tick."""
-        gap = frame.step - self._step
-        if not self.ticks:
+    def advance(self, frame: Frame) -> int | None:
+        """Return the frame's tick, or None for a frame that is out of step with the others."""
+        last = self.last_frame
+        gap = frame.step - last.step if last else 1
+        if last is None:
             self.start = frame.time if abs(frame.time) < _WALL_CLOCK else 0.0
-            gap = 1
         elif not 0 < gap <= max(_LONGEST_GAP, self.ticks):
+            resets = [event for event in self._pending if event.kind == "reset"]
+            same_plant = frame.truth is not None and last.truth is not None
+            if not (resets or same_plant or frame.beliefs.keys() & last.beliefs.keys()):
+                # Nobody's own clock has jumped: this is a straggler, or a node on another clock.
+                self.frames_left_out += 1
+                return None
             self.jumps += 1
             gap = 1
-            self._place([e for e in self._pending if e.kind != "reset"])
-            self._pending = [e for e in self._pending if e.kind == "reset"]
-        self._step = frame.step
+            self._place([event for event in self._pending if event.kind != "reset"])
+            self._pending = resets
+        self.last_frame = frame
         self.ticks += gap
         self._shift = self.end - frame.time
         if self._pending:

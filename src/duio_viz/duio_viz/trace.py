@@ -55,7 +55,6 @@ class Trace:
         self.variance = Envelope((nodes,))
         self.health = Envelope((nodes,))
         self.health_counts = np.zeros((nodes, SILENT + 1), dtype=int)
-        self.last_frame: Frame | None = None
 
         batch = min(256, max(4, 100_000 // (nodes * quantities)))
         self._ticks: list[int] = []
@@ -68,6 +67,9 @@ class Trace:
     def add(self, item: Frame | Event) -> None:
         if isinstance(item, Event):
             self.timeline.mark(item)
+            return
+        tick = self.timeline.advance(item)
+        if tick is None:
             return
         slot, n = len(self._ticks), self._states
         values, variances = self._values[slot], self._variances[slot]
@@ -88,8 +90,7 @@ class Trace:
                 first = self._first_row[name]
                 kept = sample[: len(self.rows) - first]
                 self._measured[slot, first : first + len(kept)] = kept
-        self._ticks.append(self.timeline.advance(item))
-        self.last_frame = item
+        self._ticks.append(tick)
         if len(self._ticks) == len(self._values):
             self.flush()
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from duio_core.linalg import Array
 from duio_core.model import Model
-from duio_core.records import Belief, Link, Status
+from duio_core.records import Belief, Link, Report, Status
 from duio_core.scenario import Scenario
 from duio_viz.palette import SILENT
 
@@ -95,12 +95,10 @@ class Watch:
             if step in kept
         }
 
-    def add_report(
-        self, node: str, status: Status, detail: str, links: tuple[Link, ...], now: float
-    ) -> None:
+    def add_report(self, node: str, report: Report, now: float) -> None:
         self._pulses[node].sign(now)
-        self._statuses[node] = status, detail
-        self._links[node] = links
+        self._statuses[node] = report.status, report.detail
+        self._links[node] = report.links
 
     def snapshot(self, now: float) -> Snapshot:
         live = {

@@ -1,0 +1,78 @@
+"""The paper's kinds of figure: every step of a short run without faults, on linear axes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from duio_core.linalg import Array
+from duio_core.records import Frame
+from duio_core.scenario import Scenario
+from duio_viz.curves import line_key
+from duio_viz.network_plots import draw_network
+from duio_viz.palette import INK, SERIES
+from duio_viz.sheet import Sheet
+
+_COLOURS = (*SERIES, "#8c6d31", "#8a94a3", INK)
+
+
+def states(scenario: Scenario, run: Sequence[Frame], title: str) -> Figure:
+    sheet = _sheet(scenario, title)
+    (axes,) = sheet.panels([""], columns=1, height=3.0)
+    _draw(axes, run, _truth(run))
+    return sheet.finish()
+
+
+def errors(scenario: Scenario, runs: Mapping[str, Sequence[Frame]]) -> list[Figure]:
+    """Return a figure for each named run, with a panel per node, all on one scale."""
+    figures, all_panels = [], []
+    for label, run in runs.items():
+        truth = _truth(run)
+        by_node = [
+            np.array([frame.beliefs[name].state for frame in run]) - truth
+            for name in scenario.nodes
+        ]
+        settled = [np.sqrt(np.mean(error[len(run) // 2 :] ** 2)) for error in by_node]
+        titles = [
+            f"{name}: RMS {rms:.3g} in the second half"
+            for name, rms in zip(scenario.nodes, settled, strict=True)
+        ]
+        sheet = _sheet(scenario, f"Errors, {label}")
+        panels = sheet.panels(titles, columns=1, height=1.1)
+        for axes, error in zip(panels, by_node, strict=True):
+            _draw(axes, run, error)
+        all_panels += panels
+        figures.append(sheet.finish())
+    limits = np.array([axes.get_ylim() for axes in all_panels])
+    for axes in all_panels:
+        axes.set_ylim(limits.min(), limits.max())
+    return figures
+
+
+def topologies(scenarios: Mapping[str, Scenario]) -> Figure:
+    sheet = Sheet(width=3.4)
+    for title, scenario in scenarios.items():
+        sheet.heading(title)
+        draw_network(sheet, scenario, size=2.4)
+    return sheet.finish()
+
+
+def _sheet(scenario: Scenario, title: str) -> Sheet:
+    sheet = Sheet()
+    pairs = zip(_COLOURS, scenario.plant.states, strict=False)
+    sheet.heading(title, [line_key(colour, name) for colour, name in pairs])
+    return sheet
+
+
+def _truth(run: Sequence[Frame]) -> Array:
+    return np.array([frame.truth.state for frame in run if frame.truth is not None])
+
+
+def _draw(axes: Axes, run: Sequence[Frame], values: Array) -> None:
+    time = [frame.time for frame in run]
+    axes.set_prop_cycle(color=_COLOURS)
+    axes.plot(time, values, linewidth=0.9)
+    axes.set_xlim(time[0], time[-1])
