@@ -22,7 +22,7 @@ _HOPELESS = 1e18
 _MEAN_OF_PROBES = np.array([0.0] + [1 / PROBES] * PROBES)
 
 _CAUSES = {
-    Status.CONVERGING: "converging",
+    Status.CONVERGING: "the start has not died away",
     Status.CONTAMINATED: "a missed sample let an unknown input in",
     Status.DEGRADED: "too little arrives for these gains",
 }

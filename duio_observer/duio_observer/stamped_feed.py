@@ -19,6 +19,9 @@ from duio_observer.feed import Reading
 # This many unusable samples in a row, over this many seconds, mean that time has jumped.
 _STRAYS_BEFORE_A_JUMP = 3
 _SECONDS_BEFORE_A_JUMP = 0.3
+# A sensor that runs at the rate of the steps keeps to one sample per step while its stamps are within
+# this many periods of them. Otherwise jitter about the edge of a step would leave every other empty.
+_SLACK = 0.8
 # Steps by which the node may fall behind before it starts afresh instead of catching up.
 LONGEST_CATCH_UP = 100
 
@@ -44,6 +47,8 @@ class Channel:
     arrival: float = -math.inf
     gap: float = 0.0
     """The usual time between stamps."""
+    step: int = 0
+    """The step that the last sample went to."""
 
 
 class StampedFeed:
@@ -117,7 +122,7 @@ class StampedFeed:
             if not self._sums and now < end - self._ahead:
                 return None
             for channel in self._sensors:
-                if channel.stamp + 0.9 * channel.gap < end and self._active(channel, now):
+                if self._has_more(channel, step) and self._active(channel, now):
                     return None
 
         y = np.full(len(self._sensors), np.nan)
@@ -138,6 +143,10 @@ class StampedFeed:
         if self._next is None:
             self._begin(step, stamp - now)
         assert self._next is not None
+        following = channel.step + 1
+        in_rhythm = self._keeps_pace(channel) and abs(stamp / self.period - following) < _SLACK
+        if in_rhythm and following >= self._next:
+            step = following
         self._follow_clock(channel, stamp, now)
         near = abs(step - self._next) * self.period < self._horizon
         # One stamp from the future must not make all that follow it look out of order.
@@ -153,11 +162,12 @@ class StampedFeed:
             if not self._stray(now):
                 channel.dropped += 1
                 return
+            step = self._step_of(stamp)
             self._begin(step, stamp - now)
             channel.ahead = stamp - now
             self._follow_rate(channel, stamp, now)
         self._strays = 0
-        step = max(step, self._next)
+        step = channel.step = max(step, self._next)
         self.newest_step, self.started = max(self.newest_step, step), True
         sums = self._sums.setdefault(step, {})
         total, count = sums.get(row, (0.0, 0))
@@ -193,6 +203,15 @@ class StampedFeed:
             )
         channel.stamp, channel.arrival = stamp, now
         self._ahead = min(other.ahead for other in self._sensors if self._active(other, now))
+
+    def _keeps_pace(self, channel: Channel) -> bool:
+        return abs(channel.gap / self.period - 1) < 0.2
+
+    def _has_more(self, channel: Channel, step: int) -> bool:
+        """Return whether another sample is expected for this step."""
+        if self._keeps_pace(channel):
+            return channel.step < step
+        return channel.stamp + 0.9 * channel.gap < (step + 0.5) * self.period
 
     def _active(self, channel: Channel, now: float) -> bool:
         return now - channel.arrival <= 3 * max(channel.gap, self.period) + self._delay

@@ -41,7 +41,8 @@ class DesignNode(Node):
         self._supervisor = Supervisor(scenario, nominal)
         self._courier = Courier(self, self._supervisor, self._model)
         self._solving: Future[Plan] | None = None
-        self._solved = self.create_guard_condition(self._issue)
+        self._collect = self.create_timer(_SHORTEST_REVIEW_SECONDS, self._issue)
+        self._collect.cancel()
         self._last_heard: dict[str, tuple[int, float]] = {}
         self._impostors: dict[object, str] = {}
 
@@ -82,19 +83,20 @@ class DesignNode(Node):
             self._solving = Future()
             # A daemon, so that a long solve never holds up Ctrl-C.
             threading.Thread(target=self._solve, args=(outage, self._solving), daemon=True).start()
+            self._collect.reset()
 
     def _solve(self, outage: Outage, result: Future[Plan]) -> None:
         try:
             result.set_result(self._supervisor.solve(outage))
         except Exception as error:  # raised again in the executor's thread
             result.set_exception(error)
-        self._solved.trigger()
 
     def _issue(self) -> None:
         if self._solving is None or not self._solving.done():
             return
         self._supervisor.issue(self._solving.result())
         self._solving = None
+        self._collect.cancel()
         for name in self._scenario.nodes:
             self._courier.deliver(name)
         self._announce()

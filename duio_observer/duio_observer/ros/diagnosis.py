@@ -13,6 +13,7 @@ from duio_ros.diagnostics import Diagnosis
 
 # Discovery takes a moment, during which a topic only seems to have no publisher.
 _SECONDS_TO_DISCOVER = 2.5
+_SECONDS_TO_START = 10.0
 _STEPS_OF_CLOCK_SKEW = 5
 
 _REFUSALS = {
@@ -36,16 +37,18 @@ class Diagnostician:
 
     def diagnose(self) -> Diagnosis:
         stepper, report = self._stepper, self._stepper.report()
-        diagnosis = Diagnosis()
+        diagnosis, age = Diagnosis(), time.monotonic() - self._started
         if report.status in (Status.DEGRADED, Status.UNDETECTABLE):
             diagnosis.errors[report.status] = report.detail
         elif report.status is Status.CONVERGING:
             diagnosis.notices[report.status] = report.detail
         elif report.status is not Status.OK:
             waiting = report.status is Status.WAITING
-            faults = diagnosis.notices if waiting and self._is_young() else diagnosis.warnings
+            faults = (
+                diagnosis.notices if waiting and age < _SECONDS_TO_START else diagnosis.warnings
+            )
             faults[report.detail if waiting else report.status] = report.detail
-        if not self._is_young():
+        if age >= _SECONDS_TO_DISCOVER:
             diagnosis.warnings.update(self._sensors.findings().items())
 
         refused = stepper.inbox.refused + self._exchange.refused
@@ -77,9 +80,6 @@ class Diagnostician:
             "time jumps": stepper.restarts,
         }
         return diagnosis
-
-    def _is_young(self) -> bool:
-        return time.monotonic() - self._started < _SECONDS_TO_DISCOVER
 
     def _rates(self, counts: dict[str, int]) -> dict[str, float]:
         now = time.monotonic()

@@ -25,7 +25,7 @@ class FrameCollector:
     def __init__(self, scenario: Scenario, *, with_truth: bool) -> None:
         self._dt = scenario.dt
         self.expected = {*scenario.nodes, _TRUTH} if with_truth else set(scenario.nodes)
-        """Whom a frame waits for."""
+        """Whom a frame waits for. One that falls too far behind is left out until it speaks."""
         self._reached: dict[str, int] = {}
         self._drafts: dict[int, _Draft] = {}
 
@@ -47,22 +47,28 @@ class FrameCollector:
         yield from self._complete(_TRUTH, step)
 
     def has_finished(self, step: int) -> bool:
-        return all(self._reached.get(name, step - 1) >= step for name in self.expected)
+        return all(self._has_reached(name, step) for name in self.expected)
 
     def flush(self) -> Iterator[Frame]:
         self._reached.clear()
         for step in sorted(self._drafts):
             yield self._frame(step)
 
+    def _has_reached(self, name: str, step: int) -> bool:
+        return self._reached.get(name, step - 1) >= step
+
     def _notice_jump(self, name: str, step: int) -> Iterator[Frame]:
         if step < self._reached.get(name, step):
             yield from self.flush()
 
     def _complete(self, name: str, step: int) -> Iterator[Frame]:
+        self.expected.add(name)
         self._reached[name] = max(step, self._reached.get(name, step))
         while self._drafts:
             oldest = min(self._drafts)
-            if len(self._drafts) <= _PATIENCE and not self.has_finished(oldest):
+            if len(self._drafts) > _PATIENCE:
+                self.expected = {one for one in self.expected if self._has_reached(one, oldest)}
+            if not self.has_finished(oldest):
                 return
             yield self._frame(oldest)
 

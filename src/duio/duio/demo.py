@@ -11,15 +11,15 @@ from typing import Any
 from duio.children import end_with_parent
 from duio.cli.tables import number, table
 
-_STEPS = 400
-_METHODS = ("paper", "min_variance")
+# Steps by method: the paper's design takes about 350 to converge.
+_METHODS = {"paper": 500, "min_variance": 250}
 
 
 def main() -> int:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     runs: list[dict[str, Any]] = []
-    for method in _METHODS:
-        arguments = ["run", "ring5", "--method", method, "--speed", "max", "--steps", str(_STEPS)]
+    for method, steps in _METHODS.items():
+        arguments = ["run", "ring5", "--method", method, "--speed", "max", "--steps", str(steps)]
         print(f"$ duio {' '.join(arguments)}", file=sys.stderr, flush=True)
         run = subprocess.run(
             [sys.executable, "-m", "duio", *arguments, "--json"],
@@ -36,8 +36,9 @@ def main() -> int:
     ]
     rows.append(("all", *(run["settled_rms"] for run in runs)))
     rows.append(("predicted", *(run["predicted_rms"] for run in runs)))
+    rows.append(("steps", *(f"{run['settled_from']} to {run['steps']}" for run in runs)))
     print("\nring5 on ROS 2: a plant, a design node and five observers, one process each.")
-    print(f"RMS error from step {runs[0]['settled_from']} to {_STEPS}:\n")
+    print("RMS error, once the estimates have converged:\n")
     print(table(["node", *_METHODS], rows))
     print(
         f"\nA centralised filter with every sensor would reach {number(runs[0]['centralised_rms'])}."

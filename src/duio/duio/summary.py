@@ -17,6 +17,10 @@ class _Mean:
     total: float = 0.0
     count: int = 0
 
+    def add(self, value: float) -> None:
+        self.total += value
+        self.count += 1
+
     @property
     def root(self) -> float | None:
         return math.sqrt(self.total / self.count) if self.count else None
@@ -37,8 +41,8 @@ class RunSummary:
         self.nodes = {name: NodeSummary() for name in scenario.nodes}
         self.events: list[Event] = []
         self.steps = 0
-        self.settled_from = scenario.simulation.steps // 10
-        """The settled figures leave out the start-up transient before this step."""
+        self.settled_from: int | None = None
+        """The first step at which no node was still converging. The settled figures start there."""
         self._last_step: int | None = None
 
     def add(self, item: Frame | Event) -> None:
@@ -47,6 +51,9 @@ class RunSummary:
             return
         self.steps += item.step != self._last_step
         self._last_step = item.step
+        statuses = {belief.status for belief in item.beliefs.values()}
+        if self.settled_from is None and statuses and Status.CONVERGING not in statuses:
+            self.settled_from = item.step
         for name, belief in item.beliefs.items():
             node = self.nodes[name]
             node.status, node.detail = belief.status, belief.detail
@@ -54,9 +61,9 @@ class RunSummary:
             if item.truth is not None:
                 error = belief.state[: len(item.truth.state)] - item.truth.state
                 square = float(error.dot(error)) / len(error)
-                for mean in (node.whole, node.settled)[: 1 + (item.step >= self.settled_from)]:
-                    mean.total += square
-                    mean.count += 1
+                node.whole.add(square)
+                if self.settled_from is not None:
+                    node.settled.add(square)
 
     @property
     def rms(self) -> float | None:

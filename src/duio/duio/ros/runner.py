@@ -145,8 +145,8 @@ class Runner:
             elif fault.action == "start" and name in self._observers:
                 recorder.with_gains.discard(name)
                 self._start(next(p for p in self._processes if p.observers == (name,)), step)
-                recorder.collector.expected.add(name)
                 if self._lockstep:
+                    recorder.collector.expected.add(name)
                     yield from self._await_gains()
             yield self._network.event(fault)
 
