@@ -33,27 +33,36 @@ def open_text(path: PathLike) -> TextIO:
 
     UTF-16 and UTF-32 are recognised. Anything else is UTF-8, and where it is not, Windows-1252.
     """
-    try:
-        raw = open(path, "rb")  # noqa: SIM115 (the caller closes it)
-    except OSError as error:
-        raise InputError(_unreadable(Path(path), error)) from None
-    encoding = _encoding(raw.peek(4)[:4])
-    errors = _LEGACY if encoding == "utf-8-sig" else "replace"
+    raw = _open(path)
+    encoding, errors = _codec(raw.peek(4)[:4])
     return io.TextIOWrapper(raw, encoding=encoding, errors=errors, newline="")
 
 
-def read_text(path: PathLike, limit: int) -> str:
-    """Return a file's text, or refuse a file of more than `limit` bytes."""
-    pieces = []
-    with open_text(path) as handle:
+def read_bytes(path: PathLike, limit: int) -> bytes:
+    """Return a file's content, or refuse a file of more than `limit` bytes."""
+    content = bytearray()
+    with _open(path) as handle:
         # A pipe has no size, so what arrives is counted too.
-        size, count = os.fstat(handle.fileno()).st_size, 0
-        while max(size, count) <= limit:
-            pieces.append(handle.read(1 << 20))
-            if not pieces[-1]:
-                return "".join(pieces)
-            count += len(pieces[-1])
+        while max(os.fstat(handle.fileno()).st_size, len(content)) <= limit:
+            piece = handle.read(1 << 20)
+            if not piece:
+                return bytes(content)
+            content += piece
     raise InputError(f"{path} is larger than the limit of {limit / 1e6:g} MB")
+
+
+def decode(content: bytes) -> str:
+    """Return the text that `open_text` would give."""
+    return content.decode(*_codec(content[:4]))
+
+
+def is_legacy(content: bytes) -> bool:
+    """Whether `decode` has to assume Windows-1252."""
+    try:
+        content.decode(_codec(content[:4])[0])
+    except UnicodeDecodeError:
+        return _codec(content[:4])[1] == _LEGACY
+    return False
 
 
 @contextmanager
@@ -85,18 +94,26 @@ def atomic_write(path: PathLike) -> Iterator[TextIO]:
         draft.unlink(missing_ok=True)
 
 
-def _encoding(head: bytes) -> str:
+def _open(path: PathLike) -> io.BufferedReader:
+    try:
+        return open(path, "rb")
+    except OSError as error:
+        raise InputError(_unreadable(Path(path), error)) from None
+
+
+def _codec(head: bytes) -> tuple[str, str]:
+    """Return the encoding and the error handler for a file that starts with these four bytes."""
     if head in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):
-        return "utf-32"
+        return "utf-32", "replace"
     if head[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
-        return "utf-16"
+        return "utf-16", "replace"
     # Without a mark, UTF-16 shows as a zero beside each Latin letter.
     zeros = [byte == 0 for byte in head]
     if zeros == [False, True, False, True]:
-        return "utf-16-le"
+        return "utf-16-le", "replace"
     if zeros == [True, False, True, False]:
-        return "utf-16-be"
-    return "utf-8-sig"
+        return "utf-16-be", "replace"
+    return "utf-8-sig", _LEGACY
 
 
 def _unreadable(path: Path, error: OSError) -> str:

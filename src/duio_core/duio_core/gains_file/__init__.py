@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from duio_core import limits
 from duio_core.errors import InputError
-from duio_core.files import PathLike, atomic_write, read_text
+from duio_core.files import PathLike, atomic_write, decode, read_bytes
 from duio_core.gains import Design, NodeGains
 from duio_core.gains_file import envelope
 from duio_core.gains_file.figures import figures_from_json, figures_to_json
@@ -40,7 +40,7 @@ def save_gains(design: Design, path: PathLike) -> None:
 
 def load_gains(path: PathLike, scenario: Scenario) -> Design:
     """Read the design that was saved for this scenario's plant, sensors and links."""
-    text = read_text(path, limits.GAINS_BYTES)
+    text = decode(read_bytes(path, limits.GAINS_BYTES))
     model, expected = Model(scenario), fingerprint(scenario)
     with envelope.unseal(text, _FILE, expected, subject=str(path)) as content:
         if absent := [name for name in scenario.nodes if name not in content["nodes"]]:

@@ -20,6 +20,7 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _NUMBER = re.compile(
     r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|\.?(inf|nan))", re.IGNORECASE
 )
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]")
 _BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -27,6 +28,9 @@ class Mark(NamedTuple):
     line: int | None = None
     spelling: str | None = None
     """A scalar as it was typed, which is how `010` and `no` can be names."""
+
+
+_UNMARKED = Mark()
 
 
 class Table(dict[str, Any]):
@@ -60,7 +64,7 @@ class Entry:
 
     value: Any
     path: tuple[str | int, ...] = ()
-    mark: Mark = Mark()
+    mark: Mark = _UNMARKED
     file: str | None = None
     base: Path = Path()
     """The directory in which matrix files are looked for."""
@@ -130,7 +134,7 @@ class Entry:
 
     def name(self) -> str:
         self.limit(len(self.text), limits.NAME_LENGTH, "characters in a name")
-        if not self.text.strip() or not self.text.replace("\xa0", " ").isprintable():
+        if not self.text.strip() or _CONTROL.search(self.text):
             raise self.error(f"{self.shown} is no name: it is blank or has a control character")
         return self.text
 
@@ -152,9 +156,9 @@ def _plain(value: Any, path: tuple[str | int, ...]) -> tuple[Any, Mark]:
         text = str(os.fspath(value))
         return read_scalar(text), Mark(spelling=text)
     if isinstance(value, int) and abs(value) > sys.float_info.max:
-        return math.inf, Mark()
+        return math.inf, _UNMARKED
     if value is None or type(value) in (bool, int, float):
-        return value, Mark()
+        return value, _UNMARKED
     here = Entry(None, path)
     here.limit(len(path), limits.NESTING, "levels of nesting")
     if isinstance(value, Mapping):
@@ -163,17 +167,19 @@ def _plain(value: Any, path: tuple[str | int, ...]) -> tuple[Any, Mark]:
             if str(key) in table:
                 raise here.error(f"the key '{key}' is repeated")
             table[str(key)], table.marks[str(key)] = _plain(item, (*path, str(key)))
-        return table, Mark()
+        return table, _UNMARKED
     if isinstance(value, (list, tuple)):
+        if set(map(type, value)) == {float}:
+            return list(value), _UNMARKED
         row = Row()
         for index, item in enumerate(value):
             plain, row.marks[index] = _plain(item, (*path, index))
             row.append(plain)
-        return row, Mark()
+        return row, _UNMARKED
     array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
     here.limit(array.size, limits.STATES**2, "entries in a matrix")
     if array.dtype.kind in "iuf":
-        return (array.astype(float) if array.dtype.kind == "f" else array).tolist(), Mark()
+        return (array.astype(float) if array.dtype.kind == "f" else array).tolist(), _UNMARKED
     if array.dtype.kind in "bU" or (array.dtype.kind == "O" and array.ndim):
         return _plain(array.tolist(), path)
     kind = "a complex number" if array.dtype.kind == "c" else f"a {type(value).__name__}"

@@ -22,8 +22,9 @@ def read_square(entry: Entry, headings: Sequence[str]) -> Array:
     return _fitted(entry, fit, "a square matrix", headings)
 
 
-def read_input_matrix(entry: Entry, n: int, names: Sequence[str]) -> Array:
-    """Return a matrix with a row for each of n states, and a column for each name if any."""
+def read_input_matrix(entry: Entry, states: Sequence[str], names: Sequence[str]) -> Array:
+    """Return a matrix with a row for each state, and a column for each name if any are given."""
+    n = len(states)
     if not entry.given:
         return read_only(np.zeros((n, 0)))
 
@@ -32,7 +33,7 @@ def read_input_matrix(entry: Entry, n: int, names: Sequence[str]) -> Array:
         return None if matrix is None or (names and len(matrix.T) != len(names)) else matrix
 
     columns = f" and a column for each of {', '.join(names)}" if names else ""
-    return _fitted(entry, fit, f"a row for each of the {n} states{columns}", names)
+    return _fitted(entry, fit, f"a row for each of the {n} states{columns}", (*states, *names))
 
 
 def read_output_matrix(entry: Entry, states: Sequence[str]) -> Array:

@@ -63,12 +63,12 @@ def _matrix(lines: list[_Line], delimiter: str, path: Path, headings: Sequence[s
     header, rows = lines[start - 1].cells if start else [], lines[start:]
     if not rows:
         raise InputError(f"{path} holds no numbers")
-    named = [cell for cell in header if cell]
-    if sorted(named) == sorted(headings) and named != list(headings):
-        raise InputError(f"{path} must have its columns in the order {', '.join(headings)}")
     # pandas and R put each row's label under an empty heading; spreadsheets pad with empty cells.
     first = 1 if header and not header[0] else 0
-    width = max(index + 1 for row in rows for index, cell in enumerate(row.cells) if cell)
+    _check_order(header, "columns", path, headings)
+    _check_order([row.cells[0] for row in rows if first], "rows", path, headings)
+    table = (header, *(row.cells for row in rows))
+    width = max(index + 1 for cells in table for index, cell in enumerate(cells) if cell)
     rows = [_Line(row.number, row.cells[first:width]) for row in rows]
     _check_decimal_marks(rows, delimiter, path)
     for row in rows:
@@ -84,6 +84,13 @@ def _is_heading(line: _Line) -> bool:
     if line.cells == ["", *map(str, range(max(1, len(line.cells) - 1)))]:
         return True
     return all(read_number(cell.replace(",", ".")) is None for cell in line.cells)
+
+
+def _check_order(labels: Sequence[str], what: str, path: Path, headings: Sequence[str]) -> None:
+    known = [label for label in dict.fromkeys(labels) if label in headings]
+    expected = sorted(known, key=headings.index)
+    if known != expected:
+        raise InputError(f"{path} must have its {what} in the order {', '.join(expected)}")
 
 
 def _check_decimal_marks(rows: Sequence[_Line], delimiter: str, path: Path) -> None:

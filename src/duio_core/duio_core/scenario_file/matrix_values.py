@@ -16,7 +16,7 @@ from duio_core.scenario_file.matrix_files import FILE_REFERENCE, read_matrix_fil
 def readings(entry: Entry, headings: Sequence[str]) -> list[Array]:
     """Return the finite array that `entry` holds, or two if a CSV file can be read two ways.
 
-    `headings` are the names of the columns, against which a CSV file's header is checked.
+    `headings` are the names of its rows and columns, whose order a CSV file's labels must keep.
     """
     if isinstance(entry.value, list):
         return [_from_list(entry)]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from duio_core import limits
+from duio_core.linalg import Array
 from duio_core.scenario import Plant, RandomInput
 from duio_core.scenario_file.entry import Entry
 from duio_core.scenario_file.matrices import read_covariance, read_input_matrix, read_square
@@ -13,40 +14,30 @@ _KINDS = {"states": "a state", "inputs": "an input", "disturbances": "a disturba
 def read_plant(entry: Entry) -> Plant:
     given = {key: tuple(item.name() for item in entry[key]) for key in _KINDS}
     A = read_square(entry["A"], given["states"])
-    n = len(A)
-    entry["A"].limit(n, limits.STATES, "states")
-    B = read_input_matrix(entry["B"], n, given["inputs"])
-    Bw = read_input_matrix(entry["Bw"], n, given["disturbances"])
+    entry["A"].limit(len(A), limits.STATES, "states")
+    states = _names(entry, "states", "A", A, "x")
+    B = read_input_matrix(entry["B"], states, given["inputs"])
+    Bw = read_input_matrix(entry["Bw"], states, given["disturbances"])
     widest = entry["B" if B.size > Bw.size else "Bw"]
     widest.limit(len(B.T) + len(Bw.T), limits.INPUTS, "inputs and disturbances")
+    inputs = _names(entry, "inputs", "B", B, "u")
+    disturbances = _names(entry, "disturbances", "Bw", Bw, "w")
+    _check_distinct(entry, {"states": states, "inputs": inputs, "disturbances": disturbances})
 
-    names = {}
-    for key, letter, count, matrix in (
-        ("states", "x", n, "A"),
-        ("inputs", "u", len(B.T), "B"),
-        ("disturbances", "w", len(Bw.T), "Bw"),
-    ):
-        if key in entry and len(given[key]) != count:
-            actual = f"has {count} columns" if matrix in entry else "is missing"
-            raise entry[key].error(f"names {len(given[key])} {key}, but {matrix} {actual}")
-        names[key] = given[key] or tuple(f"{letter}{index + 1}" for index in range(count))
-    _check_distinct(entry, names)
-
-    drivers = (*names["inputs"], *names["disturbances"])
     random = {
-        key.one_of(drivers, "an input or a disturbance"): RandomInput(
+        key.one_of((*inputs, *disturbances), "an input or a disturbance"): RandomInput(
             **kind.numbers("std", "time_constant")
         )
         for key, kind in entry["random"].items()
     }
     return Plant(
-        states=names["states"],
-        inputs=names["inputs"],
-        disturbances=names["disturbances"],
+        states=states,
+        inputs=inputs,
+        disturbances=disturbances,
         A=A,
         B=B,
         Bw=Bw,
-        process_noise=read_covariance(entry["process_noise"], n, names["states"]),
+        process_noise=read_covariance(entry["process_noise"], len(A), states),
         continuous=entry["time"].value == "continuous",
         random=random,
     )
@@ -60,6 +51,18 @@ def read_input_name(entry: Entry, plant: Plant) -> str:
             "if it is known, make it an input with a column of B"
         )
     return entry.one_of(plant.inputs, "an input")
+
+
+def _names(entry: Entry, key: str, matrix_key: str, matrix: Array, letter: str) -> tuple[str, ...]:
+    """Return a name for each column of the matrix."""
+    count = matrix.shape[1]
+    if key not in entry:
+        return tuple(f"{letter}{index + 1}" for index in range(count))
+    names = tuple(item.text for item in entry[key])
+    if len(names) != count:
+        actual = f"has {count} columns" if matrix_key in entry else "is missing"
+        raise entry[key].error(f"names {len(names)} {key}, but {matrix_key} {actual}")
+    return names
 
 
 def _check_distinct(entry: Entry, names: dict[str, tuple[str, ...]]) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from duio_core import limits
-from duio_core.files import PathLike, read_text
+from duio_core.files import PathLike
 from duio_core.scenario import DesignSettings, Scenario
 from duio_core.scenario_file.design import read_design
 from duio_core.scenario_file.entry import Entry, from_python
@@ -24,7 +24,7 @@ from duio_core.scenario_file.yaml_reader import read_yaml
 def load_scenario(path: PathLike) -> Scenario:
     """Read a scenario file, or raise InputError with the line, the key and the cause."""
     file = Path(path)
-    return _read(read_yaml(read_text(file, limits.SCENARIO_BYTES), file), file.stem)
+    return _read(read_yaml(file), file.stem)
 
 
 def parse_scenario(document: Mapping[str, Any], base: Path | None = None) -> Scenario:

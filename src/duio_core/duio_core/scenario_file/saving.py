@@ -5,10 +5,12 @@ from __future__ import annotations
 import dataclasses
 import io
 import math
+import re
 from typing import Any
 
 import numpy as np
 from ruamel.yaml import YAML
+from ruamel.yaml.representer import SafeRepresenter
 
 from duio_core import limits
 from duio_core.errors import InputError
@@ -19,12 +21,23 @@ from duio_core.scenario_file.reading import parse_scenario
 from duio_core.scenario_file.validation import FORMAT
 
 
+class _Representer(SafeRepresenter):
+    def represent_text(self, text: str) -> Any:
+        # Left to itself, the emitter writes `[?a]`, which the parser takes for a mapping.
+        style = None if re.fullmatch(r"[\w/][\w/.-]*", text) else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=style)
+
+
+_Representer.add_representer(str, _Representer.represent_text)
+
+
 def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write the scenario with its matrices in place, whole or not at all."""
     document = _document(scenario)
     # A scenario that was changed by hand must not replace a good file with an unreadable one.
     parse_scenario(document)
     yaml = YAML(typ="safe", pure=True)
+    yaml.Representer = _Representer
     yaml.default_flow_style = None
     yaml.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
     yaml.width = limits.SCENARIO_BYTES

@@ -17,6 +17,7 @@ from ruamel.yaml.reader import ReaderError
 
 from duio_core import limits
 from duio_core.errors import InputError
+from duio_core.files import decode, is_legacy, read_bytes
 from duio_core.scenario_file.entry import Entry, Mark, Row, Table, read_scalar
 
 _NULLS = ("", "~", "null", "Null", "NULL")
@@ -33,12 +34,14 @@ class _Built(NamedTuple):
     height: int = 0
 
 
-def read_yaml(text: str, path: Path) -> Entry:
-    """Return the one document in `text`, which came from the file at `path`."""
+def read_yaml(path: Path) -> Entry:
+    """Return the one document in a file."""
+    content = read_bytes(path, limits.SCENARIO_BYTES)
+    text = decode(content)
     # Only the pure parser reads YAML 1.2, and it is the same wherever duio runs.
     stream = YAML(typ="safe", pure=True).parse(text)
     try:
-        built = _Builder(stream, str(path)).document()
+        built = _Builder(stream, str(path), is_legacy(content)).document()
     except MarkedYAMLError as error:
         raise _syntax_error(error, text, path) from None
     except ReaderError as error:
@@ -54,8 +57,9 @@ def read_yaml(text: str, path: Path) -> Entry:
 
 
 class _Builder:
-    def __init__(self, stream: Iterator[Any], file: str) -> None:
+    def __init__(self, stream: Iterator[Any], file: str, legacy: bool) -> None:
         self._stream = stream
+        self._legacy = legacy
         self._file = file
         self._anchors: dict[str, _Built] = {}
         self._expanded = 0
@@ -82,6 +86,9 @@ class _Builder:
             raise self._at(event, path).error(f"the tag {event.tag} is not supported")
         line = event.start_mark.line + 1
         if isinstance(event, events.ScalarEvent):
+            if self._legacy and not _looks_western(event.value):
+                cause = "the file's code page cannot be told from this text; save it as UTF-8"
+                raise self._at(event, path).error(cause)
             null = not event.style and event.value in _NULLS
             built = _Built(None if null else read_scalar(event.value), Mark(line, event.value))
         else:
@@ -135,6 +142,15 @@ class _Builder:
         return table, parts
 
 
+def _looks_western(text: str) -> bool:
+    """Western words have the odd accent. Other scripts, read as Windows-1252, have little else."""
+    for word in text.split():
+        foreign = sum(not character.isascii() for character in word)
+        if foreign >= 3 and 2 * foreign > len(word):
+            return False
+    return True
+
+
 def _syntax_error(error: MarkedYAMLError, text: str, path: Path) -> InputError:
     mark = error.problem_mark or error.context_mark
     cause = f"not valid YAML: {error.problem or error.context}"
@@ -143,6 +159,8 @@ def _syntax_error(error: MarkedYAMLError, text: str, path: Path) -> InputError:
     found = text[mark.index : mark.index + 1]
     if found == "\t":
         cause += "; use spaces instead of tabs"
+    elif any("\xa0" in line for line in text.splitlines()[max(0, mark.line - 1) : mark.line + 1]):
+        cause += "; replace the no-break space on or above this line with an ordinary one"
     elif found == "[":
         cause += "; put quotes round text with brackets, as in 'velocity[left]'"
     return InputError(f"{path}, line {mark.line + 1}: {cause}")
