@@ -37,14 +37,7 @@ def growing(A: Array, basis: Array) -> Array:
 
 def decoupled_dynamics(A: Array, C: Array, W: Array) -> tuple[Array, Array]:
     """Return E = −W (C W)† and P A, with P = I + E C and exact zeros where its terms cancel."""
-    split = decouple(C, W)
-    if not split.rank:
-        return np.zeros(C.T.shape), A
-    E = -W @ split.inverse
-    if split.annihilator.size:
-        # Taking out what the annihilator sees turns a generalised inverse into the pseudo-inverse.
-        free = np.linalg.qr(split.annihilator.T)[0]
-        E = E - E @ free @ free.T
+    E = -W @ decouple(C, W, np.ones(len(C))).inverse
     PA = A + E @ C @ A
     terms = np.abs(A) + np.abs(E) @ np.abs(C) @ np.abs(A)
     return E, np.where(np.abs(PA) > 1e-13 * terms, PA, 0.0)
@@ -62,9 +55,7 @@ def involved_states(nodes: Sequence[NodeModel], basis: Array) -> tuple[str, ...]
         return ()
     A, _, C = _pooled(nodes)
     share = np.linalg.norm(orthonormal(basis / state_scale(A, C)[:, None]), axis=1)
-    return tuple(
-        name for name, part in zip(nodes[0].states, share, strict=True) if part > 1e-7
-    )
+    return tuple(name for name, part in zip(nodes[0].states, share, strict=True) if part > 1e-7)
 
 
 def state_scale(A: Array, C: Array) -> Array:
@@ -177,9 +168,7 @@ def _hidden_mode(A: Array, C: Array, tolerance: float) -> Array:
     if constant.size:
         return constant
     values, vectors = np.linalg.eig(A)
-    for index in np.flatnonzero(
-        np.linalg.norm(C @ vectors, axis=0) < 1e-2 * RANK_TOLERANCE
-    ):
+    for index in np.flatnonzero(np.linalg.norm(C @ vectors, axis=0) < 1e-2 * RANK_TOLERANCE):
         vector = vectors[:, index]
         parts = [vector.real, vector.imag] if values[index].imag else [vector.real]
         mode = orthonormal(np.column_stack(parts))
@@ -194,9 +183,7 @@ def _modes(A: Array, basis: Array, *, on_circle: bool) -> Array:
     if not basis.size:
         return basis
     inside = basis.T @ A @ basis
-    error = 1e-14 * max(1.0, np.linalg.norm(A)) + 10 * np.linalg.norm(
-        A @ basis - basis @ inside
-    )
+    error = 1e-14 * max(1.0, np.linalg.norm(A)) + 10 * np.linalg.norm(A @ basis - basis @ inside)
     values, left, right = scipy.linalg.eig(inside, left=True)
     reach = 10 * error / np.maximum(np.abs(np.sum(left.conj() * right, axis=0)), 1e-300)
 
@@ -210,10 +197,7 @@ def _modes(A: Array, basis: Array, *, on_circle: bool) -> Array:
         shifted = inside - path[:, None, None] * np.eye(len(inside))
         return bool(np.linalg.svd(shifted, compute_uv=False)[:, -1].max() <= error)
 
-    chosen = [
-        on_circle if touches_circle(i) else abs(values[i]) > 1
-        for i in range(len(values))
-    ]
+    chosen = [on_circle if touches_circle(i) else abs(values[i]) > 1 for i in range(len(values))]
     if all(chosen) or not any(chosen):
         return basis if all(chosen) else basis[:, :0]
     _, vectors, count = scipy.linalg.schur(

@@ -10,19 +10,14 @@ def rotation(rng, n):
 
 
 def same_span(one, other, tolerance=1e-6):
-    return (
-        one.shape == other.shape
-        and scipy.linalg.subspace_angles(one, other).max() < tolerance
-    )
+    return one.shape == other.shape and scipy.linalg.subspace_angles(one, other).max() < tolerance
 
 
 def pair_hiding(rng, hidden, seen, outputs):
     """Return a pair whose last states follow `hidden` and are not observable."""
     A = scipy.linalg.block_diag(rng.normal(size=(seen, seen)) / np.sqrt(seen), hidden)
     A[seen:, :seen] = rng.normal(size=(len(hidden), seen))
-    return A, np.hstack(
-        [rng.normal(size=(outputs, seen)), np.zeros((outputs, len(hidden)))]
-    )
+    return A, np.hstack([rng.normal(size=(outputs, seen)), np.zeros((outputs, len(hidden)))])
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -65,14 +60,10 @@ def test_a_slow_repeated_mode_is_stable():
 
 
 def test_rounding_in_an_output_row_is_no_sensor():
-    assert undetectable(
-        np.diag([0.5, 1.1]), np.array([[1, np.cos(np.pi / 2)]])
-    ).shape == (2, 1)
+    assert undetectable(np.diag([0.5, 1.1]), np.array([[1, np.cos(np.pi / 2)]])).shape == (2, 1)
 
 
-@pytest.mark.parametrize(
-    ("name", "dt"), [("j100", 0.02), ("ammonia_ct", 0.03), ("l1011", 0.1)]
-)
+@pytest.mark.parametrize(("name", "dt"), [("j100", 0.02), ("ammonia_ct", 0.03), ("l1011", 0.1)])
 def test_stiff_plants_give_invariant_subspaces_in_any_units(shared_data, name, dt):
     plant = np.load(shared_data / "plants" / f"{name}.npz")
     A = scipy.linalg.expm(plant["A"] * dt)

@@ -27,9 +27,7 @@ def diffusive_gains(coupling: Coupling) -> Array:
     """Return the gains that minimise β_u, or stop early once β_u is proven to stay positive."""
     barrier = _Barrier(coupling)
     size = len(coupling.owner)
-    point = np.append(
-        np.zeros(len(coupling.names)), 1 + 2 * abs(barrier.gram).sum(axis=1).max()
-    )
+    point = np.append(np.zeros(len(coupling.names)), 1 + 2 * abs(barrier.gram).sum(axis=1).max())
     weight = size / point[-1]
     value, factor = barrier.at(point)
     for _ in range(_MAX_STEPS):
@@ -39,9 +37,7 @@ def diffusive_gains(coupling: Coupling) -> Array:
         except np.linalg.LinAlgError:
             break
         inward = -scipy.linalg.cho_solve(curvature, gradient)
-        downward = -scipy.linalg.cho_solve(
-            curvature, np.eye(1, len(point), len(point) - 1)[0]
-        )
+        downward = -scipy.linalg.cho_solve(curvature, np.eye(1, len(point), len(point) - 1)[0])
         step = inward + weight * downward
         if step @ hessian @ step < 1:
             # Near the central path, t is within 2 N / weight of its least value.
@@ -53,10 +49,7 @@ def diffusive_gains(coupling: Coupling) -> Array:
         decrement = step @ hessian @ step
         for length in 0.5 ** np.arange(40):
             trial_value, trial_factor = barrier.at(point + length * step)
-            if (
-                trial_value - value + weight * length * step[-1]
-                <= -0.3 * length * decrement
-            ):
+            if trial_value - value + weight * length * step[-1] <= -0.3 * length * decrement:
                 point, value, factor = point + length * step, trial_value, trial_factor
                 break
         else:
@@ -71,9 +64,7 @@ class _Barrier:
         self._coupling = coupling
         self.gram = coupling.A.T @ coupling.A
         rows = np.arange(len(coupling.owner))
-        self._by_node = scipy.sparse.csr_matrix(
-            (np.ones(len(rows)), (coupling.owner, rows))
-        )
+        self._by_node = scipy.sparse.csr_matrix((np.ones(len(rows)), (coupling.owner, rows)))
 
     def at(self, point: Array) -> tuple[float, Array]:
         """Return the barrier's value, infinite outside its domain, and the Cholesky factor of S."""
@@ -82,9 +73,7 @@ class _Barrier:
         if t <= 0:
             return math.inf, point
         psi = self._coupling.theta(point[:-1]) - t * self._coupling.A
-        S = (
-            t * scipy.sparse.identity(size) - (1 - t) * self.gram - psi.T @ psi / t
-        ).toarray()
+        S = (t * scipy.sparse.identity(size) - (1 - t) * self.gram - psi.T @ psi / t).toarray()
         try:
             factor = np.linalg.cholesky(S)
         except np.linalg.LinAlgError:
@@ -112,14 +101,7 @@ class _Barrier:
         )
         gains = 2 / t**2 * (by_node @ (by_node @ (PZL * PZL.T + PZP * LZL)).T)
         gains += np.diag(2 / t * (by_node @ own))
-        mixed = (
-            -2
-            / t
-            * (
-                by_node
-                @ (np.sum(PZ * LZ, axis=1) + (PZL * LZL) @ squares + g * own / t)
-            )
-        )
+        mixed = -2 / t * (by_node @ (np.sum(PZ * LZ, axis=1) + (PZL * LZL) @ squares + g * own / t))
         level = np.vdot(Z, Z) + size / t**2
         level += squares @ (2 * np.sum(LZ**2, axis=1) + LZL**2 @ squares + 2 * own / t)
         return gradient, np.block([[gains, mixed[:, None]], [mixed, level]])

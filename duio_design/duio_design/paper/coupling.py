@@ -76,16 +76,11 @@ def couple(
         down = np.concatenate([np.repeat(rows[i], len(rows[j])) for i, j in blocks])
         across = np.concatenate([np.tile(rows[j], len(rows[i])) for i, j in blocks])
         entries = np.concatenate([block.ravel() for block in blocks.values()])
-        return scipy.sparse.csr_matrix(
-            (entries, (down, across)), shape=(len(owner),) * 2
-        )
+        return scipy.sparse.csr_matrix((entries, (down, across)), shape=(len(owner),) * 2)
 
     degrees = {(i, i): len(neighbours[i]) * np.eye(len(rows[i])) for i in names}
     links = {
-        (i, j): -splits[i].U.T @ splits[j].U
-        for i in names
-        for j in neighbours[i]
-        if j in rows
+        (i, j): -splits[i].U.T @ splits[j].U for i in names for j in neighbours[i] if j in rows
     }
     dynamics = {(i, i): splits[i].A_u for i in names}
     return Coupling(names, owner, assemble(dynamics), assemble({**degrees, **links}))

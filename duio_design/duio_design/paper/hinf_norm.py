@@ -33,9 +33,7 @@ def hinf_norm(A: Array, B: Array) -> float:
 
     def peak(angles: Array) -> float:
         shifted = np.exp(1j * np.unique(angles))[:, None, None] * identity - A
-        response = np.linalg.solve(
-            shifted, np.broadcast_to(B, (len(shifted), *B.shape))
-        )
+        response = np.linalg.solve(shifted, np.broadcast_to(B, (len(shifted), *B.shape)))
         return float(np.linalg.svd(response, compute_uv=False).max())
 
     level = peak(np.concatenate([[0.0, np.pi / 2, np.pi], np.abs(np.angle(poles))]))

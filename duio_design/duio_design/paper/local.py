@@ -21,9 +21,7 @@ MAX_FALLBACK_STATES = 25
 POLE_RANGE = (0.5, 0.8)
 
 
-def local_gain(
-    name: str, split: Decomposition, settings: DesignSettings
-) -> tuple[Array, float]:
+def local_gain(name: str, split: Decomposition, settings: DesignSettings) -> tuple[Array, float]:
     """Return a stabilising K_d, and the H∞ norm β from the sensor's noise to the error."""
     A, C, E = split.A_d, split.C_d, split.E_d
     if not C.any():
@@ -82,9 +80,7 @@ def _placed(A: Array, C: Array) -> list[Array]:
         # It warns if its search for well-conditioned eigenvectors ends early. The poles are set.
         warnings.simplefilter("ignore")
         try:
-            placed = place_poles(
-                (seen.T @ A @ seen).T, outputs[kept].T, poles, maxiter=5
-            )
+            placed = place_poles((seen.T @ A @ seen).T, outputs[kept].T, poles, maxiter=5)
         except (ValueError, np.linalg.LinAlgError):
             return []
     return [seen @ placed.gain_matrix.T @ (mix[:, kept] / sizes[kept]).T]

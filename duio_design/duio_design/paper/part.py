@@ -58,9 +58,7 @@ def design_part(
     choices, complaint = units_to_try(nodes)
     for units in choices:
         try:
-            found = _solve(
-                [units.enter(node) for node in nodes], neighbours, settings, report
-            )
+            found = _solve([units.enter(node) for node in nodes], neighbours, settings, report)
         except DesignError as error:
             failure = error
             continue
@@ -125,9 +123,6 @@ def _diffusive_gains(
         return dict(zip(coupling.names, g.tolist(), strict=True)), beta_u
 
     weakest = coupling.weakest(g)
-    where = ", ".join(weakest[:4]) + (
-        f" and {len(weakest) - 4} more" if len(weakest) > 4 else ""
-    )
     other = (
         " or design.decomposition: detectability"
         if settings.decomposition == "observability"

@@ -38,12 +38,10 @@ def diffusive_gains(A: Array, laplacian: Array, owner: Array) -> Array | None:
     """Solve Proposition 2 for g, where Θ = diag(g[owner]) · laplacian."""
     cp = _cvxpy()
     g, beta = cp.Variable(int(owner.max()) + 1), cp.Variable()
-    theta = sum(g[i] * (laplacian * (owner == i)[:, None]) for i in range(g.size))
+    theta: Any = sum(g[i] * (laplacian * (owner == i)[:, None]) for i in range(g.size))
     identity, cross = np.eye(len(A)), A.T @ theta
     M = cp.bmat([[A.T @ A - cross - cross.T - identity, theta.T], [theta, -identity]])
-    return (
-        np.asarray(g.value) if _minimise(beta, M << beta * np.eye(2 * len(A))) else None
-    )
+    return np.asarray(g.value) if _minimise(beta, M << beta * np.eye(2 * len(A))) else None
 
 
 def _minimise(objective: Any, constraint: Any) -> bool:

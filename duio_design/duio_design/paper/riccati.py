@@ -69,9 +69,7 @@ def _lowest_level(A: Array, C: Array, E: Array, slack: Array) -> _Filter | None:
         return None
     # The Kalman filter, of infinite level, brackets the optimum by its variance and its gain.
     low = math.sqrt(np.linalg.eigvalsh(best.P)[-1])
-    high = 2 * max(
-        low, hinf_norm(best.worst_loop, np.hstack([best.K, E, np.sqrt(slack)]))
-    )
+    high = 2 * max(low, hinf_norm(best.worst_loop, np.hstack([best.K, E, np.sqrt(slack)])))
     if not math.isfinite(high):
         return None
     while high > low * (1 + _PRECISION):
@@ -145,10 +143,8 @@ def _stabilising_solution(A: Array, G: Array, noise: Array, guess: Array) -> Arr
     try:
         _, _, alpha, beta, _, Z = scipy.linalg.ordqz(*pencil, sort="iuc")
     except ValueError:
-        # The real form cannot always swap its 2 × 2 blocks. The complex one is slower, and has none.
-        _, _, alpha, beta, _, Z = scipy.linalg.ordqz(
-            *pencil, sort="iuc", output="complex"
-        )
+        # The real form cannot always swap its 2 × 2 blocks. The slower complex one has none.
+        _, _, alpha, beta, _, Z = scipy.linalg.ordqz(*pencil, sort="iuc", output="complex")
     if np.sum(np.abs(alpha) < (1 - 1e-9) * np.abs(beta)) != n:
         raise np.linalg.LinAlgError("eigenvalues on the unit circle")
     P = unit * np.linalg.solve(Z[:n, :n].T, Z[n:, :n].T).real

@@ -61,14 +61,10 @@ def units_to_try(nodes: Sequence[NodeModel]) -> tuple[list[Units], str | None]:
         note = f"{complaint}; they were rescaled by their process noise, {figures}"
         best = Units(noise / np.median(noise), note)
     else:
-        best = Units(
-            given, f"{complaint}; it heeds only the large ones, unlike min_variance"
-        )
+        best = Units(given, f"{complaint}; it heeds only the large ones, unlike min_variance")
     return [
         best,
-        Units(
-            balanced, f"{complaint}; they were rescaled to balance A and C, {figures}"
-        ),
+        Units(balanced, f"{complaint}; they were rescaled to balance A and C, {figures}"),
     ], complaint
 
 

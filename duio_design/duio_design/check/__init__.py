@@ -1,0 +1,6 @@
+"""Can this network work, and if not, what would make it?"""
+
+from duio_design.check.analysis import check
+from duio_design.check.result import CheckResult
+
+__all__ = ["CheckResult", "check"]

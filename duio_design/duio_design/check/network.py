@@ -1,0 +1,85 @@
+"""What groups of a network's nodes can detect, and which nodes and links they depend on."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from duio_core.linalg import Array
+from duio_core.model import Model, NodeModel
+from duio_core.scenario import Scenario
+from duio_design.check.result import Critical, PartCheck
+from duio_design.existence import decouples
+from duio_design.parts import connected_parts, reachable
+from duio_design.subspaces import involved_states, jointly_undetectable
+
+Group = Sequence[NodeModel]
+
+
+class Network:
+    """A scenario's nodes, with a memory of which groups of them detect what."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        model = Model(scenario)
+        self.nodes = tuple(model.node(name) for name in scenario.nodes)
+        self._bases: dict[frozenset[str], Array] = {}
+        self._sufficient: set[frozenset[str]] = set()
+
+    def parts(self) -> list[Group]:
+        return _split(self.nodes, self.scenario.neighbours)
+
+    def undetectable(self, group: Group) -> Array:
+        """Return a basis of what the group cannot detect."""
+        names = frozenset(node.name for node in group)
+        # More nodes never detect less, so a few that suffice answer for most large groups.
+        if any(few <= names for few in self._sufficient):
+            return np.zeros((len(group[0].A), 0))
+        for some in (group[:8], group[:32], group) if decouples(group[0]) else (group,):
+            key = frozenset(node.name for node in some)
+            if key not in self._bases:
+                self._bases[key] = jointly_undetectable(some)
+            if not self._bases[key].size and decouples(group[0]):
+                self._sufficient.add(key)
+                break
+        return self._bases[key]
+
+    def examine(self, group: Group) -> PartCheck:
+        names = tuple(node.name for node in group)
+        return PartCheck(names, involved_states(group, self.undetectable(group)))
+
+    def critical_nodes(self) -> tuple[Critical, ...]:
+        found = []
+        for part in self._working_parts():
+            for node in part:
+                rest = [other for other in part if other is not node]
+                if lost := self._lost(_split(rest, self.scenario.neighbours)):
+                    found.append(Critical((node.name,), lost))
+        return tuple(found)
+
+    def critical_links(self) -> tuple[Critical, ...]:
+        part_of = {node.name: part for part in self._working_parts() for node in part}
+        near = self.scenario.neighbours
+        found = []
+        for one, other in self.scenario.graph.edges:
+            # A neighbour in common settles most links of a dense graph at once.
+            if one not in part_of or not set(near[one]).isdisjoint(near[other]):
+                continue
+            cut = {**near, one: [*{*near[one]} - {other}], other: [*{*near[other]} - {one}]}
+            if other in reachable(one, cut):
+                continue
+            if lost := self._lost(_split(part_of[one], cut)):
+                found.append(Critical((one, other), lost))
+        return tuple(found)
+
+    def _working_parts(self) -> list[Group]:
+        sound = (part for part in self.parts() if all(map(decouples, part)))
+        return [part for part in sound if not self.undetectable(part).size]
+
+    def _lost(self, pieces: Sequence[Group]) -> tuple[PartCheck, ...]:
+        return tuple(self.examine(piece) for piece in pieces if self.undetectable(piece).size)
+
+
+def _split(nodes: Group, neighbours: Mapping[str, Sequence[str]]) -> list[Group]:
+    return [part.nodes for part in connected_parts(nodes, neighbours, loss=0.0)]
