@@ -63,8 +63,9 @@ def test_the_norm_is_the_peak_of_the_frequency_response(seed):
     assert hinf_norm(A / 0.89, B) == np.inf
 
 
+# Seeds whose optimum is no gain at all are left to the next test.
 # The later seeds have slow, faintly seen modes, or a real QZ form that cannot be reordered.
-@pytest.mark.parametrize("seed", [*range(1, 5), *range(6, 17), 75, 125, 263, 285, 351, 405, 825])
+@pytest.mark.parametrize("seed", [1, 3, 4, *range(6, 17), 75, 125, 263, 285, 351, 405, 825])
 def test_the_riccati_route_is_as_good_as_the_sdp(seed):
     rng = np.random.default_rng(seed)
     n, outputs = rng.integers(1, 8), rng.integers(1, 4)
