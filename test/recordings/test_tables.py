@@ -120,6 +120,7 @@ def test_what_is_doubtful_is_said(read):
         (b"PK\x03\x04\x14\x00\x06abc\x01\n", "neither a bag nor a CSV"),
         ("x" * 1_000_001, "limit of 1,000,000"),
         (CLEAN.splitlines()[0], "no row with a time"),
+        (CLEAN.splitlines()[0] + "".join(f"\n{9 - k},1,1" for k in range(9)), "newest row first"),
         (
             "Title\n" + CLEAN.replace("Heater", "Heeter"),
             "line 2.*did you mean 'Heeter 1'",

@@ -17,6 +17,8 @@ from duio_core.scenario import Source
 
 T = TypeVar("T")
 
+_ROWS_TO_SEE_ORDER = 10
+
 
 class Table:
     def __init__(
@@ -61,6 +63,7 @@ class Table:
     def __iter__(self) -> Iterator[Record]:
         records, timeless, first_timeless = 0, 0, 0
         above: list[str] = []
+        first_times: list[float] = []
         empty = set(range(len(self._sources)))
         for line, row, ended in self._rows(self._text):
             if not ended and not self._is_whole(line, row, above):
@@ -69,6 +72,9 @@ class Table:
                 records += 1
                 above = row
                 record = self._record(line, row)
+                if records <= _ROWS_TO_SEE_ORDER:
+                    first_times.append(record.arrival)
+                    self._check_order(first_times)
                 if empty:
                     empty.difference_update(index for index, _, _ in record.readings)
                 yield record
@@ -98,6 +104,11 @@ class Table:
             if value is not None:
                 readings.append((index, time, source.scale * value + source.offset))
         return Record(time, readings)
+
+    def _check_order(self, times: list[float]) -> None:
+        falling = times == sorted(times, reverse=True)
+        if falling and len(set(times)) > _ROWS_TO_SEE_ORDER // 2:
+            raise InputError(f"{self._path} has its newest row first; sort it by rising time")
 
     def _is_whole(self, line: int, row: list[str], above: list[str]) -> bool:
         """Judge a last row that has no line ending, as many whole files have none."""
