@@ -84,9 +84,8 @@ def test_turtlebot3s_wild_sample_leaves_no_trace(shared_data, turtlebot3):
     estimates, sources = turtlebot3
     time, yaw_rate = recorded(shared_data / TURTLEBOT3, "/odom", "twist.twist.angular.z")
     assert yaw_rate.min() == pytest.approx(-143.6, abs=0.1)
-    # The sample that shares its step may go with it.
-    assert 1 <= sum(source["gated"] for source in sources.values()) <= 2
-    assert sources["/odom twist.twist.angular.z"]["gated"] >= 1
+    assert sum(source["gated"] for source in sources.values()) == 1
+    assert sources["/odom twist.twist.angular.z"]["gated"] == 1
     gyro = recorded(shared_data / TURTLEBOT3, "/imu", "angular_velocity.z")
     for node in ("imu", "odom", "wheels"):
         estimate = estimates[node]
