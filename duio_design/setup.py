@@ -6,7 +6,7 @@ setup(
     name="duio_design",
     version=ElementTree.parse("package.xml").findtext("version"),
     packages=find_packages(include=["duio_design", "duio_design.*"]),
-    package_data={"": ["py.typed"]},
+    package_data={"": ["*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/duio_design"]),
         ("share/duio_design", ["package.xml"]),

@@ -6,7 +6,7 @@ setup(
     name="duio_observer",
     version=ElementTree.parse("package.xml").findtext("version"),
     packages=find_packages(include=["duio_observer", "duio_observer.*"]),
-    package_data={"": ["py.typed"]},
+    package_data={"": ["*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/duio_observer"]),
         ("share/duio_observer", ["package.xml"]),

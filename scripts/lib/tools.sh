@@ -14,6 +14,12 @@ fail() {
 
 have() { command -v "$1" >/dev/null; }
 
+# Even where a sourced ROS 2 installation has opened discovery to the subnet.
+keep_ros_local() {
+  export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+  [[ ${ROS_DISTRO:-} != humble ]] || export ROS_LOCALHOST_ONLY=1
+}
+
 # Print one checksum for everything on standard input.
 digest() { sha256sum | cut -d ' ' -f 1; }
 

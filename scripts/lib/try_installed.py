@@ -34,6 +34,17 @@ def rows(path: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
+def require_data_files() -> None:
+    for setup in (*ROOT.glob("duio*/setup.py"), *ROOT.glob("src/*/setup.py")):
+        name = setup.parent.name
+        installed = Path(*importlib.import_module(name).__path__)
+        assert installed.is_relative_to(Path.cwd()), f"found another installation: {installed}"
+        sources = setup.parent / name
+        for path in sources.rglob("*.*"):
+            if path.suffix not in (".py", ".pyc"):
+                assert (installed / path.relative_to(sources)).exists(), f"{path} is not installed"
+
+
 def try_without_ros() -> None:
     from duio import bundled
 
@@ -83,5 +94,6 @@ def try_colcon() -> None:
 
 
 if __name__ == "__main__":
+    require_data_files()
     try_without_ros()
     {"pip": try_pip, "colcon": try_colcon}[sys.argv[1]]()

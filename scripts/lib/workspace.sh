@@ -60,9 +60,8 @@ enter_workspace() {
 
 # colcon_build ARGUMENT...: after enter_ros.
 colcon_build() {
-  MAKEFLAGS=${MAKEFLAGS:--j$(nproc)} colcon build "$@" \
-    --cmake-args --no-warn-unused-cli -DBUILD_TESTING=OFF "-DPython3_EXECUTABLE=$venv/bin/python" \
-    "-DPYTHON_EXECUTABLE=$venv/bin/python"
+  colcon build "$@" \
+    --cmake-args --no-warn-unused-cli -D{Python3,PYTHON}_EXECUTABLE="$venv/bin/python"
 }
 
 require_compiler() {

@@ -7,7 +7,7 @@ setup(
     name="duio",
     version=ElementTree.parse("package.xml").findtext("version"),
     packages=find_packages(include=["duio", "duio.*"]),
-    package_data={"": ["py.typed"]},
+    package_data={"": ["*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/duio"]),
         ("share/duio", ["package.xml"]),

@@ -6,7 +6,7 @@ setup(
     name="duio_core",
     version=ElementTree.parse("package.xml").findtext("version"),
     packages=find_packages(include=["duio_core", "duio_core.*"]),
-    package_data={"": ["py.typed", "*.json"]},
+    package_data={"": ["*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/duio_core"]),
         ("share/duio_core", ["package.xml"]),

@@ -6,7 +6,7 @@ setup(
     name="duio_ros",
     version=ElementTree.parse("package.xml").findtext("version"),
     packages=find_packages(include=["duio_ros", "duio_ros.*"]),
-    package_data={"": ["py.typed", "*.xml"]},
+    package_data={"": ["*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/duio_ros"]),
         ("share/duio_ros", ["package.xml"]),

@@ -6,7 +6,7 @@ setup(
     name="duio_viz",
     version=ElementTree.parse("package.xml").findtext("version"),
     packages=find_packages(include=["duio_viz", "duio_viz.*"]),
-    package_data={"": ["py.typed", "templates/*"]},
+    package_data={"": ["*.*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/duio_viz"]),
         ("share/duio_viz", ["package.xml"]),
