@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from duio_core.errors import DuioError
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SECONDS_PER_SPIN = 0.2
+_RELEASES_WITH_FAST_DDS_2 = ("humble", "iron", "jazzy")
 
 
 def run_nodes(build: Callable[[], Sequence[Node]]) -> int:
@@ -45,11 +47,24 @@ def ros_context(arguments: list[str] | None = None) -> Iterator[None]:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
+    _choose_dds_profile()
     rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
     try:
         yield
     finally:
         rclpy.try_shutdown()
+
+
+def _choose_dds_profile() -> None:
+    """Tune Fast DDS for a network that loses packets, unless the user has a profile."""
+    for library in ("FASTRTPS", "FASTDDS"):
+        variable, file = f"{library}_DEFAULT_PROFILES_FILE", f"DEFAULT_{library}_PROFILES.xml"
+        if os.environ.get(variable) or os.path.exists(file):
+            return
+    # Version 3 renamed the variable and some elements, and each version rejects the other's.
+    old = os.environ.get("ROS_DISTRO") in _RELEASES_WITH_FAST_DDS_2
+    library, file = ("FASTRTPS", "fastdds2.xml") if old else ("FASTDDS", "fastdds3.xml")
+    os.environ[f"{library}_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name(file))
 
 
 @contextmanager

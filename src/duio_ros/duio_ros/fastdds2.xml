@@ -1,0 +1,37 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!-- Fast DDS 2 on a network that loses packets. -->
+<profiles xmlns="http://www.eprosima.com">
+  <participant profile_name="duio" is_default_profile="true">
+    <rtps>
+      <propertiesPolicy>
+        <properties>
+          <!-- One packet each. A datagram that IP splits is lost with any of its pieces, again at
+               every repeat; what DDS splits is repaired piece by piece. -->
+          <property>
+            <name>fastdds.max_message_size</name>
+            <value>1400</value>
+          </property>
+        </properties>
+      </propertiesPolicy>
+      <builtin>
+        <discovery_config>
+          <!-- Finds a restarted node, or the other end of a mended link. The default is 3 s. -->
+          <leaseAnnouncement><sec>1</sec><nanosec>0</nanosec></leaseAnnouncement>
+        </discovery_config>
+      </builtin>
+    </rtps>
+  </participant>
+
+  <!-- A lost request or reply is noticed at the next heartbeat, by default 3 s later. Heartbeats
+       are sent only while something is unacknowledged. rmw_fastrtps looks for these two names. -->
+  <data_writer profile_name="client">
+    <times>
+      <heartbeatPeriod><sec>0</sec><nanosec>20000000</nanosec></heartbeatPeriod>
+    </times>
+  </data_writer>
+  <data_writer profile_name="service">
+    <times>
+      <heartbeatPeriod><sec>0</sec><nanosec>100000000</nanosec></heartbeatPeriod>
+    </times>
+  </data_writer>
+</profiles>
