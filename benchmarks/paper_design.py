@@ -36,6 +36,10 @@ def timed(work: Callable[[], T], repeats: int) -> tuple[float, T]:
     return min(seconds), result
 
 
+def mean_time(work: Callable[[Scenario], object], scenario: Scenario, runs: int) -> float:
+    return timed(lambda: [work(scenario) for _ in range(runs)], repeats=1)[0] / runs
+
+
 def lone_node(states: int) -> Scenario:
     """A random unstable plant with one unknown input, and a node that detects all of it."""
     rng = np.random.default_rng(0)
@@ -87,8 +91,9 @@ def node_ratio() -> None:
 
     small, large = long_ring(20), long_ring(200)
     for label, work in (("whole design (goal 15)", design), ("gains alone", gains)):
-        few = timed(lambda work=work: work(small), repeats=5)[0]
-        many = timed(lambda work=work: work(large), repeats=3)[0]
+        # Ten small designs last as long as a large one, so a busy machine slows both alike.
+        rounds = [(mean_time(work, small, 10), mean_time(work, large, 1)) for _ in range(3)]
+        few, many = np.median(rounds, axis=0)
         print(f"20 to 200 nodes, {label}: {few:.2f} s to {many:.2f} s, {many / few:.1f} times")
 
 
