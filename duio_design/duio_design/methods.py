@@ -69,6 +69,7 @@ def _paper(
             for name in names
         },
         found.beta_u,
+        notes=found.notes,
     )
 
 

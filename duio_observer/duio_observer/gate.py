@@ -23,7 +23,7 @@ class Gate:
     def __init__(self, node: NodeModel, distance: float, patience: int) -> None:
         self._node = node
         self._patience = patience
-        self.limit = distance**2
+        self.distance = distance
         self.strikes: dict[int, int] = {}
         """Per row, how many of its latest samples were beyond the gate."""
         self.rejections = [0] * len(node.C)
@@ -44,7 +44,7 @@ class Gate:
         def distance(kept: list[int]) -> float:
             return float(np.sum((whitener(self._node, covariance, kept) @ real) ** 2))
 
-        while (total := distance(plausible)) > self.limit:
+        while (total := distance(plausible)) > self.distance**2:
             without = {
                 row: distance([other for other in plausible if other != row])
                 for row in plausible

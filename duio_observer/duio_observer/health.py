@@ -16,6 +16,8 @@ from duio_observer.probes import PROBES
 # Ratios of the probes' variance to the design's, in the state where it is largest. Twelve healthy
 # probes reach the first about once in 10¹⁷ draws.
 _TROUBLE = 9.0
+# One lost message can raise the variance tenfold for a step, so the ratios must add up to this.
+_SUSPICION = 50.0
 _RECOVERED = 3.0
 _HOPELESS = 1e18
 
@@ -32,20 +34,20 @@ class Health:
     def __init__(self, node: NodeModel, gains: NodeGains) -> None:
         self._node = node
         self.clean = True
-        self.level = 1.0
+        self.level, self._suspicion = 1.0, 0.0
         self._cause: Status | None = None
         self.expect(gains)
 
     def expect(self, gains: NodeGains) -> None:
         """Judge against the prediction of these gains from now on."""
         self._lost = gains.lost
-        self._predicted = np.diag(gains.covariance).copy()
-        self.deviation = np.sqrt(self._predicted + gains.process_floor)
+        self.predicted = np.diag(gains.covariance).copy()
+        self.deviation = np.sqrt(self.predicted + gains.process_floor)
         self._weights = 1 / self.deviation**2
         for name in gains.lost.names if gains.lost else ():
-            self._predicted[self._node.states.index(name)] = UNKNOWN_VARIANCE
+            self.predicted[self._node.states.index(name)] = UNKNOWN_VARIANCE
             self._weights[self._node.states.index(name)] = 1 / UNKNOWN_VARIANCE
-        self._predicted.flags.writeable = False
+        self.predicted.flags.writeable = False
 
     def doubt(self, cause: Status, *, clean: bool) -> None:
         """Blame `cause` until the probes have settled."""
@@ -54,6 +56,10 @@ class Health:
     @property
     def troubled(self) -> bool:
         return self._cause is not None
+
+    @property
+    def settled(self) -> bool:
+        return self.level < _RECOVERED
 
     @property
     def hopeless(self) -> bool:
@@ -69,12 +75,13 @@ class Health:
             return spread, Status.JOINING, f"following {following} until the design includes it"
         self.level = max((spread * self._weights).tolist())
         if self._cause is None:
-            if self.level > _TROUBLE:
+            self._suspicion = self._suspicion + self.level if self.level > _TROUBLE else 0.0
+            if self._suspicion > _SUSPICION:
                 self._cause = Status.DEGRADED
         elif self.level < _RECOVERED:
-            self._cause, self.clean = None, True
+            self._cause, self.clean, self._suspicion = None, True, 0.0
         if not (self._cause or self._lost or silent or misfits):
-            return self._predicted, Status.OK, ""
+            return self.predicted, Status.OK, ""
 
         findings = [(Status.UNDETECTABLE, self._lost.reason)] if self._lost else []
         if self._cause:
@@ -86,7 +93,7 @@ class Health:
         findings += [(Status.DEGRADED, fault) for fault in faults]
         status = findings[0][0]
         return (
-            np.maximum(self._predicted, spread) if self._cause or silent else self._predicted,
+            np.maximum(self.predicted, spread) if self._cause or silent else self.predicted,
             Status.DEGRADED if faults and status is Status.CONVERGING else status,
             "; ".join(text for _, text in findings),
         )

@@ -24,6 +24,10 @@ _RECOVERED_STATE_ERROR = 100.0
 _MISSED_INPUT_ERROR = 1000.0
 # Steps for which a node outside the design coasts when it does not hear its leader.
 _COASTING = 5
+# While all arrives and every neighbour is healthy the error is the design's, so the probes are read
+# only this often.
+_STEPS_BETWEEN_CHECKS = 16
+_OK = Status.OK
 
 
 class Observer:
@@ -82,7 +86,7 @@ class Observer:
         self, state: Array, error: Array | float = _START_ERROR, *, clean: bool = True
     ) -> None:
         """Take `state` as the estimate of the last step."""
-        self._operand[:] = 0.0
+        self._operand[:], self._calm = 0.0, False
         self._x[:] = self._unknown_error(error)
         self._x[: len(state), 0] = state
         self._leader = None
@@ -94,9 +98,6 @@ class Observer:
 
         NaN in y is a missing sample. An estimate of any other step is ignored.
         """
-        if self._health.hopeless:
-            self.place(np.zeros(len(self.node.A)), _RECOVERED_STATE_ERROR, clean=False)
-            self._health.doubt(Status.DEGRADED, clean=False)
         if not (self._health.clean and self._slots) or self._leader:
             leader = self._find_leader(neighbours)
             if leader is not None:
@@ -152,6 +153,7 @@ class Observer:
         self.gains, self._rounds = gains, gains.rounds
         self._updates = updates = Updates(self.node, gains, self._input_names)
         self._health.expect(gains)
+        self._calm = False
         lost_dimensions = round(np.trace(gains.lost.projector)) if gains.lost else 0
         self._handicap = 2 * lost_dimensions + (not gains.neighbours)
         # Views into one operand, so that a step is a few copies and one product.
@@ -177,6 +179,8 @@ class Observer:
                 bit, slot = self._slots[other.node]
                 slot[...] = other.samples
                 heard |= bit
+                if other.status:
+                    self._calm = False
         return heard
 
     def _find_leader(self, neighbours: Iterable[Estimate]) -> Estimate | None:
@@ -223,8 +227,9 @@ class Observer:
 
         update = updates.step(rows, heard, feedback)
         product = update.matrix.dot(self._operand)
-        whitened = product[updates.whitened, 0]
-        if gated and (self.gate.strikes or whitened.dot(whitened) > self.gate.limit):
+        distance = math.hypot(*product[updates.real_whitened].tolist())
+        if gated and (self.gate.strikes or distance > self.gate.distance):
+            self._calm = False
             rows = self.gate.admit(product[updates.innovation], updates.innovation_covariance, rows)
             update = updates.step(rows, heard, feedback)
             product = update.matrix.dot(self._operand)
@@ -236,7 +241,13 @@ class Observer:
         self._product: Array = product
         self._used_rows = rows
         self._carried[...] = product[updates.carried]
-        return self._estimate(product[updates.state])
+        samples = product[updates.state]
+        if update.complete and self._calm and self._step % _STEPS_BETWEEN_CHECKS:
+            name, variance = self.node.name, self._health.predicted
+            return Estimate(
+                name, self._step, variance, _OK, "", FINAL, samples, True, self._handicap
+            )
+        return self._estimate(samples)
 
     def _estimate(self, samples: Array) -> Estimate:
         health, node = self._health, self.node.name
@@ -249,6 +260,12 @@ class Observer:
             variance, status, detail = health.judge(
                 samples, self._leader, self.rows.silent, misfits
             )
+            if health.hopeless:
+                # Start again before anything overflows, and before a neighbour copies this.
+                self.place(np.zeros(len(self.node.A)), _RECOVERED_STATE_ERROR)
+                health.doubt(Status.DEGRADED, clean=False)
+                return self._estimate(self._x.copy())
+            self._calm = status is _OK and not self._rounds and health.settled
         clean, handicap = health.clean, self._handicap
         return Estimate(
             node, self._step, variance, status, detail, number, samples, clean, handicap

@@ -21,13 +21,16 @@ PROBES = 12
 COLUMNS = 1 + PROBES
 
 _TABLE_LENGTH = 251
-_MASK = 2**64 - 1
+# Each draw comes equally often, so that an integrator gathers no drift from the repetition.
+_SHUFFLE_LENGTH = 256 * _TABLE_LENGTH
+_SHUFFLE = (
+    (np.random.RandomState(0).permutation(_SHUFFLE_LENGTH) % _TABLE_LENGTH).astype("u1").tobytes()
+)
 
 
 def table_index(step: int) -> int:
-    """Scramble a step, so that slow modes do not meet the same noise periodically."""
-    mixed = (step * 0x9E3779B97F4A7C15) & _MASK
-    return ((mixed ^ (mixed >> 29)) * 0xBF58476D1CE4E5B9 & _MASK) % _TABLE_LENGTH
+    """Return which draw a step takes: the same in every node, and in no order."""
+    return _SHUFFLE[step % _SHUFFLE_LENGTH]
 
 
 @lru_cache(maxsize=8)

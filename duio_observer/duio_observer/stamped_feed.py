@@ -51,6 +51,22 @@ class Channel:
     """The step that the last sample went to."""
 
 
+@dataclass
+class _Strays:
+    """A run of samples that do not fit the timeline."""
+
+    enough: int
+    count: int = 0
+    since: float = 0.0
+
+    def add(self, now: float) -> bool:
+        """Count one more, and return whether that shows a jump in time."""
+        if not self.count:
+            self.since = now
+        self.count += 1
+        return self.count >= self.enough and now - self.since >= _SECONDS_BEFORE_A_JUMP
+
+
 class StampedFeed:
     def __init__(
         self, outputs: Sequence[Source], inputs: Sequence[Source], dt: float, delay: float
@@ -72,7 +88,8 @@ class StampedFeed:
         self._closed_early = False
         self._ahead = 0.0
         self._now = -math.inf
-        self._strays, self._strays_since = 0, 0.0
+        self._strays = _Strays(_STRAYS_BEFORE_A_JUMP * len(outputs))
+        self._stray_hints = _Strays(_STRAYS_BEFORE_A_JUMP)
 
     def sample(self, index: int, stamp: float | None, value: float, now: float) -> None:
         """Take one value of channel `index`: the outputs come first, then the inputs."""
@@ -93,13 +110,10 @@ class StampedFeed:
             return
         # Only ever forwards: two nodes without sensors would otherwise hold each other back.
         ahead = (step - 0.5) * self.period - now
-        if self._next is None or step - self._next > LONGEST_CATCH_UP:
+        if self._next is not None and abs(step - self._next) <= LONGEST_CATCH_UP:
+            self._ahead, self._stray_hints.count = max(self._ahead, ahead), 0
+        elif self._next is None or self._stray_hints.add(now):
             self._begin(step, ahead)
-        elif self._next - step > LONGEST_CATCH_UP:
-            if self._stray(now):
-                self._begin(step, ahead)
-        else:
-            self._ahead, self._strays = max(self._ahead, ahead), 0
 
     @property
     def deadline(self) -> float:
@@ -150,8 +164,8 @@ class StampedFeed:
         self._follow_clock(channel, stamp, now)
         near = abs(step - self._next) * self.period < self._horizon
         # One stamp from the future must not make all that follow it look out of order.
-        leap = stamp - channel.stamp - (now - channel.arrival)
-        wild = self._active(channel, now) and leap > max(1.0, 5 * channel.gap, 5 * self.period)
+        leap = max(1.0, 5 * channel.gap, 5 * self.period)
+        wild = self._active(channel, now) and stamp - now > channel.stamp - channel.arrival + leap
         if near and stamp > channel.stamp and not wild:
             self._follow_rate(channel, stamp, now)
             # A step that was closed in the belief that no more would come passes the rest on.
@@ -159,14 +173,14 @@ class StampedFeed:
         else:
             usable = False
         if not usable:
-            if not self._stray(now):
+            if not self._strays.add(now):
                 channel.dropped += 1
                 return
             step = self._step_of(stamp)
             self._begin(step, stamp - now)
             channel.ahead = stamp - now
             self._follow_rate(channel, stamp, now)
-        self._strays = 0
+        self._strays.count = 0
         step = channel.step = max(step, self._next)
         self.newest_step, self.started = max(self.newest_step, step), True
         sums = self._sums.setdefault(step, {})
@@ -216,14 +230,6 @@ class StampedFeed:
     def _active(self, channel: Channel, now: float) -> bool:
         return now - channel.arrival <= 3 * max(channel.gap, self.period) + self._delay
 
-    def _stray(self, now: float) -> bool:
-        """Count something that does not fit the timeline; return whether to start a new one."""
-        if not self._strays:
-            self._strays_since = now
-        self._strays += 1
-        lasting = now - self._strays_since >= _SECONDS_BEFORE_A_JUMP
-        return lasting and self._strays >= _STRAYS_BEFORE_A_JUMP * max(1, len(self._sensors))
-
     def _notice_clock(self, now: float) -> None:
         if now < self._now - _SECONDS_BEFORE_A_JUMP:
             self.abandon_timeline()
@@ -244,4 +250,5 @@ class StampedFeed:
         self.newest_step = -math.inf
         for channel in self.channels:
             channel.stamp = channel.arrival = -math.inf
-        self._next, self._ahead, self._closed_early, self._strays = step, ahead, False, 0
+        self._next, self._ahead, self._closed_early = step, ahead, False
+        self._strays.count = self._stray_hints.count = 0

@@ -175,9 +175,9 @@ class Stepper:
         reading = self.feed.take(now)
         if reading is None:
             return False
-        jumped = self.reading is None or reading.step != self.reading.step + 1
-        if jumped:
-            self.restarts += self.reading is not None
+        jumped = self.reading is not None and reading.step != self.reading.step + 1
+        if jumped or self.reading is None:
+            self.restarts += jumped
             self.estimate = None
             self._first_step = self._listening_since = reading.step
             self.inbox.begin(reading.step)

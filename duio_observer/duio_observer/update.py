@@ -39,6 +39,8 @@ class Update:
     matrix: Array
     decoupled: bool
     """False if the rows that arrived let an unknown input into the error."""
+    complete: bool
+    """Whether it uses every row and every neighbour."""
     whitener: Array
     input_gain: Array
     input_variance: Array
@@ -61,6 +63,7 @@ class Updates:
         self.state, self.residual, self.u, self.y, self.noise, *self.neighbours = _blocks(*sizes)
         self.carried, self.innovation = _blocks(n + p, p)
         self.whitened = slice(n + 2 * p, None)
+        self.real_whitened = (self.whitened, 0)
 
         self.usable_rows = sum(1 << row for row in range(p) if not self._sees_lost_states(row))
         self._K = update_gains(node, gains, range(p), ()).K
@@ -92,6 +95,7 @@ class Updates:
         return Update(
             np.vstack([new, residual, innovation, whiten @ innovation]),
             split.exact,
+            feedback and len(present) == len(node.C) and heard.bit_count() == len(gains.neighbours),
             whiten,
             *input_estimator(node, gains, self.innovation_covariance, present, self._input_names),
         )

@@ -34,6 +34,7 @@ class Exchange:
         self.refused: Counter[tuple[str, str]] = Counter()
         """How many messages were not used, by neighbour and reason."""
         self._states, self._receive = len(model.states), receive
+        self._last_step = 2**31 / scenario.dt
         self._model = int(fingerprint(scenario), 16)
         # `duio run` keeps a lockstep free of namesakes, and a restart there may follow at once.
         instance = 0 if lockstep else time.time_ns()
@@ -88,6 +89,8 @@ class Exchange:
         sizes = (len(message.state), len(exchange.probes))
         if exchange.model != self._model:
             self.refused[neighbour, "stranger"] += 1
+        elif not abs(message.step) < self._last_step:
+            self.refused[neighbour, "malformed"] += 1
         elif sizes == (0, 0):
             self._receive(Pass(neighbour, message.step, exchange.round), exchange.instance)
         elif sizes != (n, n * PROBES):

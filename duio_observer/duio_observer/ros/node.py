@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import time
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
 from duio_core.errors import InputError, suggest
@@ -62,7 +63,11 @@ class ObserverNode(Node):
         self._alarm = self.create_timer(1.0, self._on_alarm)
         self._alarm.cancel()
         self._alarm_at = math.inf
-        self._idle = self.create_timer(_SECONDS_BETWEEN_IDLE_REPORTS, self._report_if_idle)
+        self._idle = self.create_timer(
+            _SECONDS_BETWEEN_IDLE_REPORTS,
+            self._report_if_idle,
+            clock=Clock(clock_type=ClockType.STEADY_TIME),
+        )
         self._gains = GainsParameters(self, scenario, model, self._stepper)
         if gains_file:
             self._gains.adopt(load_gains(gains_file, scenario).nodes[name])

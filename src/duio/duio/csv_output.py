@@ -8,6 +8,8 @@ from typing import TextIO
 from duio_core.records import Belief, Frame, Truth
 from duio_core.scenario import Scenario
 
+_KEYS = ("step", "time", "node")
+
 
 def _as_text(name: str) -> str:
     """Keep a spreadsheet from running a name as a formula."""
@@ -20,7 +22,8 @@ class CsvWriter:
         self._states = len(scenario.plant.states)
         self._labels = {name: _as_text(name) for name in scenario.nodes}
         columns = (*scenario.plant.states, *scenario.unknown_inputs)
-        self._writer.writerow(["step", "time", "node", *map(_as_text, columns)])
+        distinct = (f"{name} (plant)" if name in _KEYS else _as_text(name) for name in columns)
+        self._writer.writerow([*_KEYS, *distinct])
 
     def add(self, frame: Frame) -> None:
         rows: list[tuple[str, Belief | Truth]] = [("truth", frame.truth)] if frame.truth else []

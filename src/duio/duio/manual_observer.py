@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable
+from math import isfinite
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from duio_core.errors import InputError, suggest
 from duio_core.gains import Design
+from duio_core.linalg import Array
 from duio_core.model import Model, fingerprint
 from duio_core.scenario import Scenario
 from duio_observer import observer
-from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate
+from duio_observer.estimate import FINAL, Estimate
 from duio_observer.gate import DEFAULT_GATE, PATIENCE, Gate
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ class Observer:
         self._observer = observer.Observer(node, design.nodes[name], scenario.unknown_inputs, gate)
         self._name, self._neighbours = name, frozenset(scenario.neighbours[name])
         self._input_names = scenario.unknown_inputs
-        self._shapes = ((node.sensor_rows,), (len(node.knows),))
+        self._y_shape, self._u_shape = (node.sensor_rows,), (len(node.knows),)
         self._estimate: Estimate | None = None
 
     def step(
@@ -49,30 +50,26 @@ class Observer:
         one, or that of a node which is no neighbour, is ignored. The first call needs `y` alone.
         """
         last = self._estimate
-        if u is None:
-            u = np.zeros(self._shapes[1]) if last is None else ()
-        y, u = np.array(y, dtype=float, ndmin=1), np.array(u, dtype=float, ndmin=1)
-        if (y.shape, u.shape) != self._shapes or not math.hypot(*u.tolist()) < LARGEST_VALUE:
-            raise InputError(
-                f"{self._name} takes y of shape {self._shapes[0]} and a finite u for "
-                f"{list(self._observer.node.knows)}, not y of shape {y.shape} and u = {u}"
-            )
-        heard = [other for other in neighbours if other.node in self._neighbours]
+        y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
+        if y.shape != self._y_shape or u.shape != self._u_shape or not isfinite(sum(u.tolist())):
+            y, u = self._as_vectors(y, u)
+        heard = []
+        for other in neighbours:
+            if other.node in self._neighbours:
+                heard.append(other)
+                if last is not None and other.step > last.step:
+                    raise InputError(
+                        f"{self._name} needs the estimates of step {last.step}, but {other.node}'s "
+                        f"is of step {other.step}: step every node before passing any on"
+                    )
         if last is None:
             join, start = self._observer.join, self._observer.start
             self._estimate = join(y, u, heard) if heard else start(0, y, clean=True)
-            return self._estimate
-        if last.round != FINAL:
-            raise InputError(
-                f"the design has {self._observer.gains.rounds} extra rounds: call refine for each"
-            )
-        for other in heard:
-            if other.step > last.step:
-                raise InputError(
-                    f"{self._name} needs the estimates of step {last.step}, but that of {other.node} "
-                    f"is of step {other.step}: step every node before passing on the new estimates"
-                )
-        self._estimate = self._observer.update(y, u, heard)
+        elif last.round == FINAL:
+            self._estimate = self._observer.update(y, u, heard)
+        else:
+            rounds = self._observer.gains.rounds
+            raise InputError(f"the design has {rounds} extra rounds: call refine for each")
         return self._estimate
 
     def refine(self, neighbours: Iterable[Estimate]) -> Estimate:
@@ -89,3 +86,15 @@ class Observer:
             raise InputError("there is no estimate yet: call step")
         inputs = self._observer.belief(self._estimate).inputs
         return dict(zip(self._input_names, inputs.tolist(), strict=True))
+
+    def _as_vectors(self, y: Array, u: Array) -> tuple[Array, Array]:
+        """Accept numbers and columns, and no input before the first step."""
+        y, u = y.ravel(), u.ravel()
+        if self._estimate is None and not u.size:
+            u = np.zeros(self._u_shape)
+        if (y.shape, u.shape) != (self._y_shape, self._u_shape) or not np.isfinite(u).all():
+            raise InputError(
+                f"{self._name} takes {self._y_shape[0]} values in y and a finite u for "
+                f"{list(self._observer.node.knows)}, not {y.size} values and u = {u}"
+            )
+        return y, u

@@ -1,7 +1,9 @@
-"""What a design hands to the observers. Both methods feed one update:
+"""What a design hands to the observers.
 
-z  = A x̂ + B u
-x̂⁺ = z + M (y⁺ − C z) + K (y − C x̂) + Σⱼ Gⱼ (x̂ⱼ − x̂)        with M C W = W
+Both methods feed one update:
+
+    z  = A x̂ + B u
+    x̂⁺ = z + M (y⁺ − C z) + K (y − C x̂) + Σⱼ Gⱼ (x̂ⱼ − x̂)        with M C W = W
 """
 
 from __future__ import annotations

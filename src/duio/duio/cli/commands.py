@@ -6,7 +6,6 @@ import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass
 from importlib.util import find_spec
-from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -121,9 +120,10 @@ def replay(options: Options) -> int:
     player = Replay(scenario, result, redesign=options.gains is None)
     outputs = options.outputs(scenario, f"replayed over {options.recording.name}")
     with progress_line() as progress:
-        items = player.run(options.recording, lambda share: progress("replaying", share, 1))
-        limited = takewhile(lambda _: outputs.summary.steps != options.steps, items)
-        outputs.consume(limited, lambda: result.figures, lambda: player.warnings)
+        items = player.run(
+            options.recording, options.steps, lambda share: progress("replaying", share, 1)
+        )
+        outputs.consume(items, lambda: result.figures, lambda: player.warnings)
     for warning in player.warnings:
         _warn(warning)
     summary, sources = outputs.summary, player.sources

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Iterator
 
+from itertools import chain, pairwise
+
 import numpy as np
 
 from duio.collector import FrameCollector
@@ -42,6 +44,19 @@ def require_sources(scenario: Scenario) -> None:
                 )
 
 
+def _without_leaps(records: Iterable[Record], dt: float) -> Iterator[Record]:
+    """Keep a single record whose time is far ahead of the next from moving the clock."""
+    previous = -math.inf
+    for record, following in pairwise(chain(records, [Record(math.inf, ())])):
+        if (
+            previous <= following.arrival < record.arrival - max(1.0, 3 * dt)
+            and previous > -math.inf
+        ):
+            record = Record(previous, record.readings)
+        previous = record.arrival
+        yield record
+
+
 class Replay:
     """Iterate over `run` once; `sources` and `warnings` are then complete."""
 
@@ -69,13 +84,16 @@ class Replay:
         return [row for name in steppers for row in self._tallies[name].summarise(steppers[name])]
 
     def run(
-        self, path: PathLike, progress: Callable[[float], None] | None = None
+        self, path: PathLike, steps: int | None, progress: Callable[[float], None]
     ) -> Iterator[Frame | Event]:
         with open_recording(path, list(self._users), self._scenario.time_column) as recording:
-            for item in self._play(recording):
-                if progress:
-                    progress(recording.fraction)
+            frames = 0
+            for item in self._play(_without_leaps(recording, self._scenario.dt)):
+                progress(recording.fraction)
                 yield item
+                frames += isinstance(item, Frame)
+                if frames == steps:
+                    break
             self.warnings += recording.warnings
         channels = [channel for feed in self._feeds.values() for channel in feed.channels]
         self.warnings += source_findings(channels, max_delay(self._scenario)).values()

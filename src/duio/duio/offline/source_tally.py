@@ -22,7 +22,7 @@ class SourceSummary:
     source: str
     used: int
     missing: int
-    """Steps without a valid sample; for an input, invalid samples."""
+    """Steps without a valid sample, less those that `rate` explains. For an input, invalid ones."""
     gated: int
     dropped: int
     """Samples that were repeated, out of order, too late or on another clock."""
@@ -78,7 +78,9 @@ class SourceTally:
                 )
                 continue
             noise = float(node.R[index, index])
-            counts = (self._used[index], self._missing[index], self._unused[index], dropped)
+            due_gaps = round(self._steps * (1 - node.availability[index]))
+            missing = max(0, self._missing[index] - due_gaps)
+            counts = (self._used[index], missing, self._unused[index], dropped)
             share = 1 - self._missing[index] / max(1, self._steps)
             slow = 0 < share < 0.75 * node.availability[index]
             rate = _rounded(share / self._feed.period) if slow else None

@@ -16,6 +16,8 @@ def figures_to_json(figures: Figures) -> dict[str, Any]:
     return {
         "method": figures.method,
         "rounds": int(figures.rounds),
+        # The paper's method has no β_u where every node detects the whole state by itself.
+        **({"beta_u": None} if figures.method == "paper" else {}),
         **_numbers(figures, *_OVERALL, "centralised_rms", "beta_u"),
         "nodes": {name: _node_to_json(node) for name, node in figures.nodes.items()},
         "notes": list(figures.notes),
@@ -33,7 +35,7 @@ def figures_from_json(data: Mapping[str, Any]) -> Figures:
         predicted_rms=_number(data["predicted_rms"]),
         centralised_rms=_optional(data, "centralised_rms"),
         nodes={name: _node_from_json(node) for name, node in data["nodes"].items()},
-        beta_u=_optional(data, "beta_u"),
+        beta_u=None if data.get("beta_u") is None else float(data["beta_u"]),
         notes=tuple(data["notes"]),
     )
 

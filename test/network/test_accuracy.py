@@ -1,0 +1,157 @@
+import numpy as np
+import pytest
+from scenarios import bundled, errors, redesigns
+
+import duio
+from duio import Status
+from duio_core.scenario import Noise, Sine, Step
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "most"),
+    [
+        ("ring5", {"method": "min_variance"}, 0.022),
+        ("ring5", {"method": "min_variance", "loss": 0.3}, 0.024),
+        ("ring5", {"method": "min_variance", "rounds": 2}, 0.0132),
+        ("building4", {"method": "min_variance", "rounds": 2}, 0.105),
+        ("ring5", {}, 1.9),
+        ("building4", {}, 0.31),
+        ("tclab", {"loss": 0.2, "rounds": 1}, 0.2),
+    ],
+)
+def test_simulation_meets_its_goal_and_the_prediction(name, options, most):
+    scenario = bundled(name, steps=5000, **options)
+    design = duio.design(scenario)
+    result = duio.simulate(scenario, design)
+    assert result.rms(start=500) <= most
+    assert not redesigns(result)
+    for node, figures in design.figures.nodes.items():
+        assert result.rms(node, start=500) == pytest.approx(figures.predicted_rms, rel=0.1)
+        published = np.sqrt(result.variances[node][500:].mean())
+        assert published == pytest.approx(figures.predicted_rms, rel=0.01)
+        assert np.mean(result.statuses[node][500:] == Status.OK) > 0.995
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("ring5", {}),
+        ("building4", {}),
+        ("building4_split", {}),
+        ("ring5", {"method": "min_variance", "loss": 0.3, "rounds": 1}),
+        ("ring5_faults", {}),
+    ],
+)
+def test_a_thousandfold_unknown_input_changes_no_error(name, options):
+    small, large = (
+        duio.simulate(
+            bundled(
+                name,
+                signals={"w": Sine(size, 60) if "ring" in name else Step(600, size)},
+                **options,
+            )
+        )
+        for size in (2, 2000)
+    )
+    assert np.abs(large.truth - small.truth).max() > 100
+    np.testing.assert_allclose(errors(large), errors(small), atol=1e-6)
+
+
+def random_scenario(seed, method, w):
+    random = np.random.default_rng(seed)
+    n, count = random.integers(2, 6), random.integers(2, 6)
+    A = random.normal(size=(n, n))
+    nodes = {
+        f"n{i}": {
+            "C": random.normal(size=(2 + random.integers(2), n)),
+            "noise": 0.01,
+            "knows": ["u1"] if random.random() < 0.7 else [],
+        }
+        for i in range(count)
+    }
+    pairs = [[f"n{i}", f"n{j}"] for i in range(count) for j in range(i)]
+    return duio.scenario_from_arrays(
+        A=A / np.abs(np.linalg.eigvals(A)).max() * random.uniform(0.7, 1.1),
+        B=random.normal(size=(n, 1)),
+        Bw=random.normal(size=(n, 1)),
+        dt=1,
+        process_noise=1e-3,
+        nodes=nodes,
+        edges=[pair for pair in pairs if random.random() < 0.6],
+        loss=random.choice([0.0, 0.2]),
+        design={"method": method},
+        simulation={
+            "steps": 300,
+            "control": {"lqr": {"Q": 1, "R": 1}},
+            "signals": {"w1": {"noise": w}},
+        },
+    )
+
+
+@pytest.mark.parametrize("method", ["paper", "min_variance"])
+def test_on_random_plants_every_design_is_stable_and_decoupled(method):
+    designs = 0
+    for seed in range(16):
+        scenario = random_scenario(seed, method, 1.0)
+        try:
+            design = duio.design(scenario)
+        except duio.DesignError:
+            continue
+        designs += 1
+        small = duio.simulate(scenario, design)
+        large = duio.simulate(random_scenario(seed, method, 1000.0), design)
+        assert small.rms(start=100) < 2 * design.figures.predicted_rms
+        np.testing.assert_allclose(errors(large), errors(small), atol=1e-6 * (1 + small.rms()))
+    assert designs >= 8
+
+
+def test_unknown_inputs_are_estimated_with_the_stated_variance():
+    scenario = bundled("ring5", method="min_variance", steps=2000, signals={"w": Noise(5.0)})
+    result = duio.simulate(scenario)
+    assert scenario.unknown_inputs == ("u3", "w")
+    for name in scenario.nodes:
+        error = (result.inputs[name] - result.true_inputs)[200:]
+        stated = result._input_variances[name][200:].mean(axis=0)
+        np.testing.assert_allclose(np.square(error).mean(axis=0), stated, rtol=0.2)
+        assert np.corrcoef(result.inputs[name][200:, 1], result.true_inputs[200:, 1])[0, 1] > 0.95
+
+
+@pytest.mark.parametrize("kind", [{"std": 2}, {"std": 2, "time_constant": 10}])
+def test_random_inputs_are_estimated_too(kind):
+    scenario = duio.scenario_from_arrays(
+        A=[[0.9]], B=[[1.0]], dt=1, random={"u1": kind}, process_noise=1e-3,
+        nodes={"told": {"C": [[1]], "noise": 0.1}, "not": {"C": [[1]], "noise": 0.1, "knows": []}},
+        edges="line", simulation={"steps": 3000},
+    )  # fmt: skip
+    design = duio.design(scenario)
+    result = duio.simulate(scenario, design)
+    np.testing.assert_allclose(result.inputs["told"][1:], result.true_inputs[1:], atol=1e-3)
+    assert np.corrcoef(result.inputs["not"][:, 0], result.true_inputs[:, 0])[0, 1] > 0.9
+    for name, figures in design.figures.nodes.items():
+        assert result.rms(name, start=100) == pytest.approx(figures.predicted_rms, rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["paper", "min_variance"])
+def test_a_noiseless_network_with_a_sensorless_and_a_lone_node_converges(method):
+    scenario = duio.scenario_from_arrays(
+        A=[[1, 0.1], [0, 0.9]], dt=0.1, edges=[["a", "blind"]], design={"method": method},
+        nodes={"a": {"measures": ["x1"]}, "blind": {}, "lone": {"measures": ["x1", "x2"]}},
+        simulation={"steps": 1200, "x0": [3, -2]},
+    )  # fmt: skip
+    result = duio.simulate(scenario)
+    assert result.rms(start=1100) < 1e-6
+    assert all(statuses[-1] == Status.OK for statuses in result.statuses.values())
+
+
+def test_a_continuous_plant_is_held_between_samples():
+    scenario = duio.scenario_from_arrays(
+        A=[[-2.0]], Bw=[[1.0]], continuous=True, dt=0.5, nodes={"a": {"C": [[1]], "noise": 1e-4}},
+        simulation={"steps": 10, "signals": {"w1": {"constant": 4}}},
+    )  # fmt: skip
+    result = duio.simulate(scenario)
+    np.testing.assert_allclose(result.truth[:, 0], 2 * (1 - np.exp(-2 * result.time)))
+
+
+def test_lqr_steers_the_building_to_its_reference():
+    result = duio.simulate(bundled("building4", signals={}, steps=200))
+    np.testing.assert_allclose(result.truth[-1], 18, atol=0.5)
