@@ -35,10 +35,12 @@ def test_a_file_in_place_of_the_folder_is_refused(tmp_path):
 def test_compared_errors_share_one_scale():
     scenario = ring(2, 1)
     quiet, loud = list(frames(scenario, 20)), list(frames(scenario, 20))
-    loud[3].beliefs["n2"].state[:] = loud[3].truth.state + 50
+    loud[13].beliefs["n2"].state[:] = loud[13].truth.state + 50
     figures = paper_plots.errors(scenario, {"quiet": quiet, "loud": loud})
 
-    panels = [axes for figure in figures for axes in figure.axes if axes.get_title()]
+    panels = [
+        axes for figure in figures for axes in figure.axes if "second half" in axes.get_title()
+    ]
     assert panels[3].lines[0].get_ydata()[3] == pytest.approx(50)
     ((_, top),) = {axes.get_ylim() for axes in panels}
     assert top > 50

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from made_up_runs import DEVIATION, frames, ring
 
+from duio_core.errors import InputError
 from duio_core.scenario import Graph
 from duio_viz.layout import node_positions, spacing
 from duio_viz.plots import plot_run
@@ -45,6 +46,13 @@ def test_a_huge_start_up_transient_flattens_nothing():
     assert np.log(3) / np.log(high / low) > 0.1
     (predicted,) = (line for line in panel(figure, "n1").lines if line.get_linestyle() == "--")
     assert predicted.get_ydata() == pytest.approx(DEVIATION)
+
+
+def test_parts_can_be_chosen():
+    figure = plot_run(ring(), frames(ring(), 5), parts=["inputs"])
+    assert [axes.get_title() for axes in figure.axes if axes.get_title()] == ["w"]
+    with pytest.raises(InputError, match="did you mean 'errors'"):
+        plot_run(ring(), [], parts=["error"])
 
 
 def test_a_notebook_gets_a_picture_without_pyplot(request):

@@ -119,7 +119,20 @@ def test_a_replay_shows_measurements_and_claims_no_error(write):
     page = write(ring(), frames(ring(), 300, first=17_000_000_000, truth=False))
     assert sections(page) == ["network", "status", "states", "measurements", "errors", "inputs"]
     assert "This run has no truth" in page
-    assert "from 3 s on" in page
+    assert "from 0 s on" in page
+
+
+def test_the_error_is_taken_from_where_the_nodes_say_that_they_have_converged(write):
+    truth = Truth(np.zeros(1), np.zeros(1))
+    slow = belief([400], status=Status.CONVERGING)
+    run = [
+        Frame(step, step / 10, {"n1": slow if step < 1501 else belief([2])}, truth)
+        for step in range(2500)
+    ]
+    page = write(ring(1, 1), run)
+    assert (tiles(page), "from 150.1 s on" in page) == (["2.00"], True)
+    page = write(ring(1, 1), run[:1024])
+    assert (tiles(page), "never ended" in page) == (["400"], True)
 
 
 def test_a_run_without_steps_still_shows_the_network_and_the_design(write):

@@ -43,7 +43,7 @@ def test_dots_and_bars_are_to_the_scale_that_the_row_states(truth):
     assert dots / unit == pytest.approx(errors)
     assert bars / unit == pytest.approx([0.7, 1.3, -2, -1.7, -0.3, 0.3])
     assert [shape.text for shape in group(shapes, "state_scales")] == ["+-2"]
-    assert [shape.text for shape in group(shapes, "state_values")] == ["x1 10"]
+    assert [shape.text for shape in group(shapes, "state_values")] == ["x1 = 10"]
 
 
 def test_a_lost_state_is_a_cross_and_no_dot():

@@ -48,9 +48,9 @@ def test_the_error_leaves_out_lost_states_and_absent_nodes():
     }
     trace = traced(ring(), [Frame(0, 0.0, beliefs, truth)])
 
-    np.testing.assert_allclose(trace.square_error.mean_from(0), [12.5, 4, np.nan])
-    np.testing.assert_allclose(trace.square_error_with_lost.mean_from(0), [np.nan, 52, np.nan])
-    np.testing.assert_allclose(trace.variance.mean_from(0), [2, 5, np.nan])
+    np.testing.assert_allclose(trace.square_error.mean(), [12.5, 4, np.nan])
+    np.testing.assert_allclose(trace.square_error_with_lost.mean(), [np.nan, 52, np.nan])
+    np.testing.assert_allclose(trace.variance.mean(), [2, 5, np.nan])
     assert trace.health.bins().high.tolist() == [[Status.OK, Status.UNDETECTABLE, SILENT]]
 
 
@@ -58,9 +58,9 @@ def test_without_truth_nodes_are_held_against_their_mean_and_their_sensors():
     beliefs = {"n1": belief([1, 5]), "n2": belief([3, 7])}
     trace = traced(ring(2), [Frame(0, 0.0, beliefs, None, {"n2": np.array([6.5])})])
 
-    np.testing.assert_allclose(trace.square_error.mean_from(0), [1, 1])
-    np.testing.assert_allclose(trace.measured.mean_from(0), [np.nan, 6.5])
-    np.testing.assert_allclose(trace.fitted.mean_from(0), [1, 7])
+    np.testing.assert_allclose(trace.square_error.mean(), [1, 1])
+    np.testing.assert_allclose(trace.measured.mean(), [np.nan, 6.5])
+    np.testing.assert_allclose(trace.fitted.mean(), [1, 7])
 
 
 def test_no_frame_is_kept_but_the_last():

@@ -45,8 +45,9 @@ def viewer_command(
         topics.append(f"{prefix}/truth")
     states = min(len(scenario.plant.states), _MAX_CURVES // len(topics))
     fields = [f"{topic}/state[{index}]" for index in range(states) for topic in topics]
-    arguments = ("-m", "duio_viz.ros.plot", *fields)
-    return ViewerCommand(None, sys.executable, arguments, needs="rqt_plot")
+    return ViewerCommand(
+        None, sys.executable, ("-m", "duio_viz.ros.plot", *fields), needs="rqt_plot"
+    )
 
 
 def missing_viewer(command: ViewerCommand) -> str | None:

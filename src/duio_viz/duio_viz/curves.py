@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -98,14 +98,19 @@ def finite_range(*values: Array) -> tuple[float, float] | None:
     return (float(together.min()), float(together.max())) if len(together) else None
 
 
-def fit_height(axes: Axes, *values: Array) -> None:
-    low, high = finite_range(*values) or (0.0, 0.0)
+def fit_height(axes: Axes, needed: Sequence[Array], wanted: Sequence[Array]) -> None:
+    """Show all that is `needed`, and what is `wanted` too unless that would flatten the rest."""
+    low, high = finite_range(*needed) or finite_range(*wanted) or (0.0, 0.0)
+    lowest, highest = finite_range(*wanted) or (low, high)
+    room = high - low
+    if lowest >= low - room and highest <= high + room:
+        low, high = min(low, lowest), max(high, highest)
     flat = math.isclose(low, high, rel_tol=1e-9)
     margin = (0.1 * abs(high) or 1.0) if flat else 0.08 * (high - low)
     axes.set_ylim(low - margin, high + margin)
 
 
-def line_key(colour: str, label: str, style: str = "-") -> tuple[Line2D, str]:
+def line_key(colour: str, label: str, style: Literal["-", "--"] = "-") -> tuple[Line2D, str]:
     return Line2D([], [], color=colour, linewidth=1.6, linestyle=style), label
 
 

@@ -65,13 +65,8 @@ class Envelope:
             high=np.fmax.reduceat(self._high[:used], starts),
         )
 
-    def boundary(self, tick: int) -> int:
-        """Return the first tick from `tick` on at which a bin starts."""
-        return self._index(tick) * self._width
-
-    def mean_from(self, tick: int) -> Array:
-        start = self._index(tick)
-        return _ratio(self._sum[start:].sum(axis=0), self._count[start:].sum(axis=0))
+    def mean(self) -> Array:
+        return _ratio(self._sum.sum(axis=0), self._count.sum(axis=0))
 
     def range_from(self, tick: int) -> tuple[Array, Array]:
         start = self._index(tick)

@@ -8,7 +8,6 @@ import numpy as np
 from matplotlib.ticker import FixedLocator, FuncFormatter, NullLocator
 
 from duio_viz.curves import area_key, draw_curve, finite_range, line_key, pick, time_panels, times
-from duio_viz.estimate_plots import settled_tick
 from duio_viz.palette import ACCENT, ALARM, MUTED
 from duio_viz.sheet import Sheet
 from duio_viz.trace import MAX_PANELS, Trace
@@ -19,7 +18,7 @@ _BAND = "#e4e9f0"
 def draw_errors(sheet: Sheet, trace: Trace) -> None:
     """All panels share one logarithmic axis, on which a start-up transient flattens nothing."""
     names = list(trace.scenario.nodes)
-    typical = np.sqrt(trace.square_error.mean_from(trace.timeline.ticks // 10))
+    typical = trace.mean_square_error()
     shown = sorted(np.argsort(-typical, kind="stable")[:MAX_PANELS].tolist())
     title = "RMS error" if trace.has_truth else "Distance from the nodes' mean"
     if len(shown) < len(names):
@@ -29,7 +28,7 @@ def draw_errors(sheet: Sheet, trace: Trace) -> None:
         line_key(MUTED, "predicted error", "--"),
         area_key(_BAND, "within 3 × predicted"),
     ]
-    if np.isfinite(trace.square_error_with_lost.mean_from(0)).any():
+    if np.isfinite(trace.square_error_with_lost.mean()).any():
         legend.append(line_key(ALARM, "with lost states"))
     sheet.heading(title, legend)
 
@@ -42,7 +41,7 @@ def draw_errors(sheet: Sheet, trace: Trace) -> None:
     usual = usual[np.isfinite(usual) & (usual > 0)]
     low, middle = np.quantile(usual, [0.02, 0.5]) if len(usual) else (1.0, 1.0)
     start_up = np.minimum(np.sqrt(error.high), 300 * middle)
-    later = np.sqrt(trace.square_error.range_from(settled_tick(trace))[1])
+    later = np.sqrt(trace.square_error.range_from(trace.start_up())[1])
     peaks = finite_range(start_up, later, np.sqrt(with_lost.high), np.array(10 * middle))
     bottom, top = max(low / 3, middle * 1e-6), 2 * (peaks[1] if peaks else 1.0)
     first, last = math.ceil(math.log10(bottom)), math.floor(math.log10(top))

@@ -8,14 +8,11 @@ import numpy as np
 from matplotlib.artist import Artist
 
 from duio_viz.curves import area_key, draw_curve, fit_height, line_key, pick, time_panels, times
-from duio_viz.palette import ACCENT, INK, MUTED, RULE, SERIES
+from duio_viz.palette import ACCENT, INK, RULE, SERIES
 from duio_viz.sheet import Sheet
 from duio_viz.trace import MAX_PANELS, Trace
 
-
-def settled_tick(trace: Trace) -> int:
-    """Return the tick from which estimates set an axis's range: the start-up must not."""
-    return min(trace.timeline.ticks // 10, 200)
+_MEASURED = "#f0bd6a"
 
 
 def heading_for(title: str, count: int) -> str:
@@ -33,16 +30,16 @@ def draw_inputs(sheet: Sheet, trace: Trace) -> None:
 
 def draw_measurements(sheet: Sheet, trace: Trace) -> None:
     rows = sum(len(node.C) for node in trace.scenario.nodes.values())
-    legend = [line_key(MUTED, "measured"), line_key(ACCENT, "from that node's estimate")]
+    legend = [line_key(_MEASURED, "measured"), line_key(ACCENT, "from that node's estimate")]
     sheet.heading(heading_for("Measurements", rows), legend)
     titles = [f"{name}: {_row_label(trace, name, row)}" for name, row in trace.rows]
     panels, limit = time_panels(sheet, trace.timeline, titles, curves=2)
     measured, fitted = trace.measured.bins(limit), trace.fitted.bins(limit)
     time = times(trace.timeline, measured)
-    extremes = (*trace.measured.range_from(0), *trace.fitted.range_from(settled_tick(trace)))
+    extremes = (*trace.measured.range_from(0), *trace.fitted.range_from(trace.start_up()))
     for index, axes in enumerate(panels):
-        fit_height(axes, *(extreme[index] for extreme in extremes))
-        draw_curve(axes, time, pick(measured, index), MUTED, width=1.4)
+        fit_height(axes, [extreme[index] for extreme in extremes], pick(fitted, index))
+        draw_curve(axes, time, pick(measured, index), _MEASURED, width=2.4)
         draw_curve(axes, time, pick(fitted, index), ACCENT)
 
 
@@ -63,7 +60,7 @@ def _draw_quantities(
     estimate, truth = trace.estimate.bins(limit), trace.truth.bins(limit)
     deviation = trace.deviation.bins(limit)
     time = times(trace.timeline, truth)
-    extremes = (*trace.truth.range_from(0), *trace.estimate.range_from(settled_tick(trace)))
+    extremes = (*trace.truth.range_from(0), *trace.estimate.range_from(trace.start_up()))
     for index, axes in enumerate(panels, start=offset):
         low, mean, high = (values[..., index] for values in pick(estimate))
         shown = [extreme[..., index] for extreme in extremes]
@@ -73,7 +70,7 @@ def _draw_quantities(
             axes.fill_between(time, *band, color=RULE, linewidth=0)
             # The band's typical extent: a silent sensor may widen it without limit.
             shown += [np.median(e[np.isfinite(e)]) for e in band if np.isfinite(e).any()]
-        fit_height(axes, *shown)
+        fit_height(axes, shown, (low, high))
         if trace.by_node:
             for node, colour in enumerate(SERIES[: len(nodes)]):
                 draw_curve(axes, time, pick(estimate, node, index), colour, width=0.8)

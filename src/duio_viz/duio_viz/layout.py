@@ -16,7 +16,7 @@ def node_positions(scenario: Scenario) -> Array:
 
     Nodes that the scenario places keep their arrangement. The result is the same on every call.
     """
-    graph = nx.Graph()
+    graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from(scenario.nodes)
     graph.add_edges_from(scenario.graph.edges)
     names = list(scenario.nodes)
@@ -48,8 +48,10 @@ def spacing(positions: Array) -> float:
 def _circle(graph: nx.Graph[str]) -> dict[str, Array]:
     """Go clockwise from the top along the links, so that those of a ring never cross."""
     turn = 2 * math.pi / len(graph)
+    # An even number starts half a place early, so that two nodes lie side by side.
+    first = 0.0 if len(graph) % 2 else -turn / 2
     return {
-        name: np.array([math.sin(index * turn), math.cos(index * turn)])
+        name: np.array([math.sin(first + index * turn), math.cos(first + index * turn)])
         for index, name in enumerate(nx.dfs_preorder_nodes(graph))
     }
 

@@ -39,8 +39,7 @@ class _NodeRow:
 
 def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequence[str]) -> str:
     timeline = trace.timeline
-    settled = trace.square_error.boundary(timeline.ticks // 10)
-    squares = trace.square_error.mean_from(settled)
+    squares = trace.mean_square_error()
     rows = _node_rows(trace, np.sqrt(squares).tolist(), figures)
     present = squares[np.isfinite(squares)]
 
@@ -73,11 +72,11 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         scenario=trace.scenario,
         timeline=timeline,
         has_truth=trace.has_truth,
-        any_lost=np.isfinite(trace.square_error_with_lost.mean_from(0)).any(),
+        any_lost=np.isfinite(trace.square_error_with_lost.mean()).any(),
         figures=figures,
         notes=list(dict.fromkeys([*notes, *(figures.notes if figures else ())])),
         rms=math.sqrt(present.mean()) if len(present) else None,
-        settled=timeline.start + settled * timeline.dt,
+        settled=None if trace.settled is None else timeline.start + trace.settled * timeline.dt,
         rows=rows,
         network=network,
         charts=charts,

@@ -27,28 +27,31 @@ def states(scenario: Scenario, run: Sequence[Frame], title: str) -> Figure:
 
 
 def errors(scenario: Scenario, runs: Mapping[str, Sequence[Frame]]) -> list[Figure]:
-    """Return a figure for each named run, with a panel per node, all on one scale."""
-    figures, all_panels = [], []
+    """Return a figure for each named run, with a row per node.
+
+    The left panels show the whole run. The right ones show its second half, on a scale that all
+    figures share: beside the start-up, the noise that tells two designs apart would be invisible.
+    """
+    figures, close_ups = [], []
     for label, run in runs.items():
-        truth = _truth(run)
-        by_node = [
-            np.array([frame.beliefs[name].state for frame in run]) - truth
+        half, truth = len(run) // 2, _truth(run)
+        by_node = {
+            name: np.array([frame.beliefs[name].state for frame in run]) - truth
             for name in scenario.nodes
-        ]
-        settled = [np.sqrt(np.mean(error[len(run) // 2 :] ** 2)) for error in by_node]
-        titles = [
-            f"{name}: RMS {rms:.3g} in the second half"
-            for name, rms in zip(scenario.nodes, settled, strict=True)
-        ]
+        }
+        titles = []
+        for name, error in by_node.items():
+            titles += [name, f"{name}, second half: RMS {np.sqrt(np.mean(error[half:] ** 2)):.3g}"]
         sheet = _sheet(scenario, f"Errors, {label}")
-        panels = sheet.panels(titles, columns=1, height=1.1)
-        for axes, error in zip(panels, by_node, strict=True):
-            _draw(axes, run, error)
-        all_panels += panels
+        panels = sheet.panels(titles, columns=2, height=1.1)
+        for whole, close_up, error in zip(panels[::2], panels[1::2], by_node.values(), strict=True):
+            _draw(whole, run, error)
+            _draw(close_up, run[half:], error[half:])
+        close_ups += panels[1::2]
         figures.append(sheet.finish())
-    limits = np.array([axes.get_ylim() for axes in all_panels])
-    for axes in all_panels:
-        axes.set_ylim(limits.min(), limits.max())
+    reach = np.abs([axes.get_ylim() for axes in close_ups]).max()
+    for axes in close_ups:
+        axes.set_ylim(-reach, reach)
     return figures
 
 

@@ -59,7 +59,7 @@ class Sheet:
 
     def heading(self, title: str, legend: Sequence[tuple[Artist, str]] = ()) -> None:
         axes = self.strip(0.32)
-        left = (0.03 - _LEFT) / self.inner_width
+        left = (0.06 - _LEFT) / self.inner_width
         axes.text(left, 0.5, plain(title), va="center", size=11, weight="bold", color=INK)
         if legend:
             handles, labels = zip(*legend, strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from duio_core.linalg import Array
-from duio_core.records import UNKNOWN_VARIANCE, Event, Frame
+from duio_core.records import UNKNOWN_VARIANCE, Event, Frame, Status
 from duio_core.scenario import Scenario
 from duio_viz.envelope import Envelope
 from duio_viz.palette import SERIES, SILENT
@@ -55,6 +55,9 @@ class Trace:
         self.variance = Envelope((nodes,))
         self.health = Envelope((nodes,))
         self.health_counts = np.zeros((nodes, SILENT + 1), dtype=int)
+        self.settled: int | None = None
+        """The first tick at which no node was still converging."""
+        self._settled_square_error = Envelope((nodes,))
 
         batch = min(256, max(4, 100_000 // (nodes * quantities)))
         self._ticks: list[int] = []
@@ -106,6 +109,16 @@ class Trace:
             buffer.fill(np.nan)
         self._health.fill(SILENT)
 
+    def mean_square_error(self) -> Array:
+        """Return each node's, from `settled` on, or over the whole of a run that never settled."""
+        return (self.square_error if self.settled is None else self._settled_square_error).mean()
+
+    def start_up(self) -> int:
+        """Return how many ticks to pass over when choosing an axis's range."""
+        ticks = self.timeline.ticks
+        settled = ticks if self.settled is None else self.settled
+        return min(max(settled, min(ticks // 10, 200)), 3 * ticks // 4)
+
     def _fold(self, ticks: Array) -> None:
         count, n = len(ticks), self._states
         values, truth, health = self._values[:count], self._truth[:count], self._health[:count]
@@ -126,8 +139,14 @@ class Trace:
             self.fitted.add(ticks, (values[:, self._row_nodes, :n] * self._C).sum(axis=2))
 
         reference = (truth if self.has_truth else consensus)[:, None, :n]
-        squares = _mean((known[..., :n] - reference) ** 2, axis=2)
-        self.square_error.add(ticks, np.minimum(squares, _HUGEST_SQUARE))
+        squares = np.minimum(_mean((known[..., :n] - reference) ** 2, axis=2), _HUGEST_SQUARE)
+        self.square_error.add(ticks, squares)
+        calm = (health != Status.CONVERGING).all(axis=1) & (health != SILENT).any(axis=1)
+        if self.settled is None and calm.any():
+            self.settled = int(ticks[calm][0])
+        if self.settled is not None:
+            after = ticks >= self.settled
+            self._settled_square_error.add(ticks[after], squares[after])
         whole = ((values[..., :n] - reference) ** 2).mean(axis=2)
         self.square_error_with_lost.add(ticks, np.where(lost[..., :n].any(axis=2), whole, np.nan))
         self.variance.add(ticks, _mean(variances[..., :n], axis=2))

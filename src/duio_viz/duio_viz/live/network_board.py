@@ -28,7 +28,7 @@ class NetworkBoard:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         positions = node_positions(scenario)
-        self._diameter = min(0.5, 0.8 * _RADIUS * spacing(positions))
+        self._diameter = min(0.5, 0.55 * _RADIUS * spacing(positions))
         self._places: dict[str, Point] = {
             name: (_CENTRE_X + _RADIUS * x, _CENTRE_Y + _RADIUS * y, 0.0)
             for name, (x, y) in zip(scenario.nodes, positions.tolist(), strict=True)
@@ -58,7 +58,7 @@ class NetworkBoard:
 
     def _names(self, snapshot: Snapshot) -> list[Shape]:
         shapes = []
-        size = min(0.15, max(0.07, 0.55 * self._diameter))
+        size = min(0.15, max(0.07, 0.85 * self._diameter))
         for name, (x, y, _) in self._places.items():
             if len(self._places) <= _MAX_CAPTIONS:
                 status, colour = HEALTH[snapshot.health[name]]

@@ -13,7 +13,7 @@ from duio_viz.live.state_board import StateBoard
 from duio_viz.live.watch import Snapshot
 
 # A robot starts near the origin, so the board makes way for it.
-_BESIDE_A_POSE = -6.5
+_BESIDE_A_POSE = -5.3
 
 
 class Scene:

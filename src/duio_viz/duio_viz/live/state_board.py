@@ -18,7 +18,7 @@ from duio_viz.palette import ALARM, HEALTH
 
 MAX_ROWS = 30
 
-_LEFT, _RIGHT, _TOP, _HEIGHT = 1.2, 3.6, 2.0, 4.4
+_LEFT, _RIGHT, _TOP, _HEIGHT = 1.3, 3.6, 2.0, 4.4
 
 
 class StateBoard:
@@ -65,7 +65,7 @@ class StateBoard:
         colours = [HEALTH[snapshot.health[name]][1] for name in known]
         xs = [self._columns[name] for name in known]
 
-        name = shorten(self._states[row], 10)
+        name = shorten(self._states[row], 14)
         shapes = [
             Shape("reference", "lines", [(_LEFT, y, -0.05), (_RIGHT, y, -0.05)], [FAINT], 0.015),
             Shape("lost", "lines", self._crosses(lost, y), [ALARM], self._dot / 4),
@@ -88,7 +88,7 @@ class StateBoard:
             *shapes,
             Shape("uncertainty", "lines", ends, np.repeat(colours, 2).tolist(), self._dot / 4),
             Shape("estimates", "dots", dots, colours, self._dot),
-            label("state_values", f"{name}  {middle:.4g}", 0.55, y, size),
+            label("state_values", f"{name} = {middle:.4g}", 0.55, y, size),
             label("state_scales", f"+-{span:g}", _RIGHT + 0.3, y, 0.8 * size, DIM),
         ]
 

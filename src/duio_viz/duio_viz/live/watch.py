@@ -130,7 +130,8 @@ class Watch:
         newest = next(reversed(kept), None)
         if newest is not None and step < newest:
             # The run has started over, and its steps must not be paired with the old run's.
-            for history in (self._truths, *self._beliefs.values()):
+            self._truths.clear()
+            for history in self._beliefs.values():
                 history.clear()
         return step != newest
 

@@ -39,11 +39,10 @@ def main() -> int:
         node = rclpy.create_node("duio_plot_starter", enable_rosout=False)
         for field in wait_for_topics(node, remove_ros_args(sys.argv)[1:], _PATIENCE):
             node.get_logger().warning(f"nobody publishes {field}; add it to the plot later")
-        from rqt_plot.main import main as rqt_plot  # type: ignore[import-not-found]
+        from duio_viz.ros.plot_window import show
     except KeyboardInterrupt:
         return 0
-    rqt_plot()
-    return 0
+    return show()
 
 
 if __name__ == "__main__":
