@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 import signal
 import sys
+import time
+import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +19,10 @@ if TYPE_CHECKING:
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SECONDS_PER_SPIN = 0.2
+_SECONDS_FOR_GOODBYES = 0.2
+_SECONDS_TO_EXIT = 4
+# Unlike the status of a DuioError, this tells a launch to let the other nodes carry on.
+_CRASHED = 70
 _RELEASES_WITH_FAST_DDS_2 = ("humble", "iron", "jazzy")
 
 
@@ -34,11 +40,28 @@ def run_nodes(build: Callable[[], Sequence[Node]]) -> int:
         with ros_context():
             nodes = build()
             with stop_requests() as stopped, executor_for(nodes) as executor:
-                while not stopped:
-                    executor.spin_once(timeout_sec=_SECONDS_PER_SPIN)
+                return _spin(executor, stopped)
     except DuioError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
         return error.exit_status
+
+
+def _spin(executor: Any, stopped: list[int]) -> int:
+    try:
+        while not stopped:
+            executor.spin_once(timeout_sec=_SECONDS_PER_SPIN)
+    except DuioError:
+        raise
+    except Exception:
+        traceback.print_exc()
+        return _CRASHED
+    finally:
+        # Python drops its handlers as it shuts down, and `ros2 launch` repeats the signal.
+        for number in _STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        # If Fast DDS hangs as it closes, it holds the GIL, so only the kernel can end the process.
+        signal.signal(signal.SIGALRM, signal.SIG_DFL)
+        signal.alarm(_SECONDS_TO_EXIT)
     return 0
 
 
@@ -92,5 +115,21 @@ def executor_for(nodes: Sequence[Node]) -> Iterator[Any]:
         yield executor
     finally:
         executor.shutdown()
+        # Fast DDS can hang if it closes while it hears others leave (eProsima/Fast-DDS#6513).
+        # Nodes that are stopped together therefore withdraw first, and close a moment later.
+        for node in nodes:
+            _withdraw(node)
+        time.sleep(_SECONDS_FOR_GOODBYES)
         for node in nodes:
             node.destroy_node()
+
+
+def _withdraw(node: Node) -> None:
+    for endpoints, destroy in (
+        (node.publishers, node.destroy_publisher),
+        (node.subscriptions, node.destroy_subscription),
+        (node.clients, node.destroy_client),
+        (node.services, node.destroy_service),
+    ):
+        for endpoint in list(endpoints):
+            destroy(endpoint)
