@@ -32,7 +32,7 @@ LIBRARIES = {
     "scipy": ("scipy", "python3-scipy"),
 }
 # Used only where the user has installed them.
-OPTIONAL = {"control", "rqt_plot", "tf2_msgs"}
+OPTIONAL = {"control", "python_qt_binding", "rqt_gui", "rqt_plot", "tf2_msgs"}
 # Needed although no import statement names them.
 UNIMPORTED = {"duio": {"ros2launch"}, "duio_observer": {"nav_msgs", "sensor_msgs"}}
 
