@@ -34,7 +34,7 @@ class Plan:
 
 
 class Supervisor:
-    """Call `hear` with every report and `review` once per step; `solve` and `issue` what it asks."""
+    """Call `hear` with each report and `review` once a step; `solve` and `issue` what it asks."""
 
     def __init__(self, scenario: Scenario, design: Design) -> None:
         self.plan = Plan(Outage(), dict(design.nodes))

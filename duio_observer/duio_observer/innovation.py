@@ -21,7 +21,7 @@ def innovation_covariance(node: NodeModel, gains: NodeGains) -> Array:
 def whitener(node: NodeModel, covariance: Array, rows: Sequence[int]) -> Array:
     """Return T such that |T ρ| is the Mahalanobis distance of what the inputs cannot explain.
 
-    Decoupled inputs are projected out, and told ones are conditioned on: neither is ever an outlier.
+    Decoupled inputs are projected out and told ones conditioned on: neither is ever an outlier.
     """
     pick = np.eye(len(node.C))
     sensed = [row for row in rows if row < node.sensor_rows]

@@ -33,7 +33,7 @@ _OK = Status.OK
 class Observer:
     """One node's estimator. It knows nothing of time or transport.
 
-    Call `start` or `join` once, then `update` at each step, each followed by one `refine` per round.
+    Call `start` or `join` once, then `update` at each step, each with one `refine` per round.
     """
 
     def __init__(

@@ -19,8 +19,8 @@ from duio_observer.feed import Reading
 # This many unusable samples in a row, over this many seconds, mean that time has jumped.
 _STRAYS_BEFORE_A_JUMP = 3
 _SECONDS_BEFORE_A_JUMP = 0.3
-# A sensor that runs at the rate of the steps keeps to one sample per step while its stamps are within
-# this many periods of them. Otherwise jitter about the edge of a step would leave every other empty.
+# A sensor at the rate of the steps keeps to one sample per step while its stamps are within this
+# many periods of them. Otherwise jitter about the edge of a step would leave many empty.
 _SLACK = 0.8
 # Steps by which the node may fall behind before it starts afresh instead of catching up.
 LONGEST_CATCH_UP = 100

@@ -15,8 +15,14 @@ SCENARIO = """
 dt: 0.1
 plant: {states: [level, rate], A: [[1, 0.1], [0, 1]], process_noise: [1.0e-6, 1.0e-4]}
 nodes:
-  gauge: {measures: [level], noise: 1.0e-4, sources: [{topic: /level, type: %s, field: point.x, column: level%s}]}
-  meter: {measures: [rate], noise: %g, sources: [{topic: /rate, type: %s, field: point.x, column: rate}]}
+  gauge:
+    measures: [level]
+    noise: 1.0e-4
+    sources: [{topic: /level, type: %s, field: point.x, column: level%s}]
+  meter:
+    measures: [rate]
+    noise: %g
+    sources: [{topic: /rate, type: %s, field: point.x, column: rate}]
 graph: {edges: line}
 recording: {time_column: t}
 """

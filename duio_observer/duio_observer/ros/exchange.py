@@ -21,7 +21,7 @@ from duio_ros.conversions import fill_report, set_stamp, status_from, to_array, 
 
 
 class Exchange:
-    """A finished estimate goes onto <node>/estimate, and all else for neighbours onto <node>/round."""
+    """A finished estimate goes onto <node>/estimate, and anything less onto <node>/round."""
 
     def __init__(
         self,

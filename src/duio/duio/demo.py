@@ -40,9 +40,7 @@ def main() -> int:
     print("\nring5 on ROS 2: a plant, a design node and five observers, one process each.")
     print("RMS error, once the estimates have converged:\n")
     print(table(["node", *_METHODS], rows))
-    print(
-        f"\nA centralised filter with every sensor would reach {number(runs[0]['centralised_rms'])}."
-    )
+    print(f"\nA centralised filter would reach {number(runs[0]['centralised_rms'])}.")
     return 0
 
 

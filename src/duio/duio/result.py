@@ -26,7 +26,7 @@ class Result:
     Attributes:
         time: Seconds.
         truth: The plant's state.
-        true_inputs: The inputs of `Scenario.unknown_inputs`, over the interval that ends at the step.
+        true_inputs: Those of `Scenario.unknown_inputs`, over the interval that ends at the step.
         estimates, variances, inputs, statuses, measurements: One array per node, by name.
         events: Faults and redesigns, each with its `time`, `kind` and `text`.
     """

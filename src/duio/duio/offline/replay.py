@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-
 from itertools import chain, pairwise
 
 import numpy as np
