@@ -18,6 +18,7 @@ _LEAD_STEPS = 3
 _LEAD_SECONDS = 0.1
 # A supervisor that starts into a running network hears everyone out before it acts.
 _LISTENING_REVIEWS = 5
+_SECONDS_TO_DISCOVER = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +45,14 @@ class Supervisor:
         self._watch = OutageWatch(scenario)
         self._lead = max(_LEAD_STEPS, math.ceil(_LEAD_SECONDS / scenario.dt))
         self._reviews = self._newest_version = 0
+        self._unheard = set(scenario.nodes)
+        self._discovery_reviews = _LISTENING_REVIEWS + _SECONDS_TO_DISCOVER / scenario.dt
         self._suspected = Outage()
         self._requested = False
 
     def hear(self, report: Report) -> None:
         self._watch.hear(report)
+        self._unheard.discard(report.node)
         self._newest_version = max(self._newest_version, report.gains_accepted)
 
     def request_redesign(self) -> None:
@@ -63,7 +67,11 @@ class Supervisor:
         wanted = (
             self._requested or outage != self.plan.outage or self._newest_version > self.version
         )
-        return outage if wanted and steady and self._reviews > _LISTENING_REVIEWS else None
+        return outage if wanted and steady and self._has_listened(outage) else None
+
+    def _has_listened(self, outage: Outage) -> bool:
+        unaccounted = self._unheard - outage.nodes
+        return self._reviews > (self._discovery_reviews if unaccounted else _LISTENING_REVIEWS)
 
     def issue(self, plan: Plan) -> None:
         """Make `plan` the next version. A part that has no design keeps the gains that it had."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -31,8 +32,8 @@ class Feed(Protocol):
     def deadline(self) -> float:
         """When `take` will give a reading at the latest; infinite before the first sample."""
 
-    def take(self, now: float) -> Reading | None:
-        """Return the next step's reading, if it is complete or overdue."""
+    def take(self, now: float, heard_until: float = math.inf) -> Reading | None:
+        """Return the next step's reading, if it is complete or was overdue by `heard_until`."""
 
     def neighbour_finished(self, step: int, now: float) -> None:
         """Take a hint of the time from a neighbour, for when the sensors give none."""

@@ -68,12 +68,12 @@ class NumberedFeed:
             return self._measurements[self._next][1] + _GRACE * self.period
         return min(self._timeout, self._overtaken_at + self.period / 2)
 
-    def take(self, now: float) -> Reading | None:
+    def take(self, now: float, heard_until: float = math.inf) -> Reading | None:
         step = self._next
         if step is None:
             return None
         told = self._beginning or not len(self._u) or step - 1 in self._inputs
-        if not (told and step in self._measurements) and now < self.deadline:
+        if not (told and step in self._measurements) and min(now, heard_until) < self.deadline:
             return None
 
         y, _ = self._measurements.pop(step, (None, now))

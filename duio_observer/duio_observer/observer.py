@@ -157,8 +157,10 @@ class Observer:
         lost_dimensions = round(np.trace(gains.lost.projector)) if gains.lost else 0
         self._handicap = 2 * lost_dimensions + (not gains.neighbours)
         # Views into one operand, so that a step is a few copies and one product.
-        self._operand = operand = np.zeros((updates.width, COLUMNS))
-        self._x, self._carried = operand[updates.state], operand[updates.carried]
+        operand = np.zeros((updates.width, COLUMNS))
+        self._operand: Array = operand
+        self._x: Array = operand[updates.state]
+        self._carried = operand[updates.carried]
         self._y, self._noise = operand[updates.y], operand[updates.noise]
         self._u, self._sensed = operand[updates.u, 0], self._y[: self.node.sensor_rows, 0]
         self._slots = {

@@ -122,7 +122,7 @@ class StampedFeed:
         window_end = (self._next + 0.5) * self.period - self._ahead
         return window_end if window_end > self._now else window_end + self._delay
 
-    def take(self, now: float) -> Reading | None:
+    def take(self, now: float, heard_until: float = math.inf) -> Reading | None:
         self._notice_clock(now)
         step = self._next
         if step is None:
@@ -132,7 +132,8 @@ class StampedFeed:
         if now - overdue > LONGEST_CATCH_UP * self.period and not self._sums:
             self.abandon_timeline()
             return None
-        if now < overdue:
+        early = min(now, heard_until) < overdue
+        if early:
             if not self._sums and now < end - self._ahead:
                 return None
             for channel in self._sensors:
@@ -145,7 +146,7 @@ class StampedFeed:
             y[row], self.samples_taken[row] = total / count, count
         for column, value in self._changes.pop(step, {}).items():
             self._u[column] = value
-        self._next, self._closed_early = step + 1, now < overdue
+        self._next, self._closed_early = step + 1, early
         return Reading(step, y, np.array(self._u), overdue)
 
     def abandon_timeline(self) -> None:

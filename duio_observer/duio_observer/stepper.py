@@ -103,16 +103,19 @@ class Stepper:
         share = self._round / self.observer.gains.rounds if self._round else 0.0
         return self.reading.wait_until + share * self.feed.period / 2
 
-    def advance(self, now: float) -> Iterator[Estimate | Pass]:
-        """Do all that can be done by now, and yield what the neighbours should get."""
-        while self._round is not None or self._open_step(now):
+    def advance(self, now: float, heard_until: float = math.inf) -> Iterator[Estimate | Pass]:
+        """Do all that can be done by now, and yield what the neighbours should get.
+
+        What arrived after `heard_until` may still be queued, so no later deadline counts as missed.
+        """
+        while self._round is not None or self._open_step(now, heard_until):
             assert self.reading is not None
             assert self.observer is not None
             assert self._round is not None
             step, number = self.reading.step, self._round
             wanted = (step, number - 1) if number else (step - 1, FINAL)
             if self._is_waiting_for(*wanted):
-                if now < self.deadline:
+                if min(now, heard_until) < self.deadline:
                     return
                 self.missed_deadlines += 1
 
@@ -167,12 +170,12 @@ class Stepper:
             silent_rows=self.observer.rows.silent if self.observer else (),
         )
 
-    def _open_step(self, now: float) -> bool:
+    def _open_step(self, now: float, heard_until: float) -> bool:
         if self.observer is None:
-            while self.feed.take(now):
+            while self.feed.take(now, heard_until):
                 pass
             return False
-        reading = self.feed.take(now)
+        reading = self.feed.take(now, heard_until)
         if reading is None:
             return False
         jumped = self.reading is not None and reading.step != self.reading.step + 1

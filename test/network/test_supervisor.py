@@ -46,6 +46,14 @@ def test_a_restarted_supervisor_outbids_its_predecessor_once():
     assert bench.supervisor.version == 8
 
 
+def test_a_restarted_supervisor_waits_to_discover_everyone():
+    bench = Bench()
+    for step in range(50):
+        bench.supervisor.hear(Report("n4", step, Status.OK, "", 7, 7, (), ()))
+        assert bench.supervisor.review() is None
+    assert bench.run(20, deaf=[("n2", "n1")], version=7)[0].links == {("n1", "n2")}
+
+
 def test_losing_touch_with_everyone_changes_nothing():
     bench = Bench()
     bench.run(20, deaf=[("n2", "n1")])

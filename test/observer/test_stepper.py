@@ -224,3 +224,19 @@ def test_it_does_not_grow_under_a_flood(stamped):
             stepper = driver.stepper
             sizes.append(len(pickle.dumps((stepper.feed, stepper.inbox, stepper._pending))))
     assert max(sizes[60:]) < 1.3 * max(sizes[:60])
+
+
+@pytest.mark.parametrize("stamped", [False, True])
+def test_a_process_that_has_stalled_loses_nothing_that_is_queued(stamped):
+    stepper, _ = make(stamped=stamped)
+    run_until(stepper, 20)
+    now, sent = 3.0, []
+    for step in range(20, 30):
+        sense(stepper, step, now)
+        sent += stepper.advance(now, heard_until=-math.inf)
+    for step in range(20, 30):
+        for name in ("n1", "n3"):
+            stepper.receive(estimate(name, step), now)
+        sent += stepper.advance(now, heard_until=-math.inf)
+    assert [one.step for one in sent] == list(range(20, 30))
+    assert stepper.missed_deadlines == 0

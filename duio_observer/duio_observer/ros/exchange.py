@@ -102,6 +102,15 @@ class Exchange:
             if not np.abs(samples).max() < LARGEST_VALUE:
                 self.refused[neighbour, "malformed"] += 1
                 return
-            quality = (to_array(message.variance), status_from(message.status), message.detail)
-            rest = (exchange.round, samples, exchange.clean, exchange.handicap)
-            self._receive(Estimate(neighbour, message.step, *quality, *rest), exchange.instance)
+            estimate = Estimate(
+                neighbour,
+                message.step,
+                to_array(message.variance),
+                status_from(message.status),
+                message.detail,
+                exchange.round,
+                samples,
+                exchange.clean,
+                exchange.handicap,
+            )
+            self._receive(estimate, exchange.instance)

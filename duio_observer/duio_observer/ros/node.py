@@ -106,12 +106,13 @@ class ObserverNode(Node):
 
     def _on_alarm(self) -> None:
         self._alarm.cancel()
-        self._alarm_at = math.inf
-        self._advance(self._now())
+        due, self._alarm_at = self._alarm_at, math.inf
+        self._advance(self._now(), heard_until=due)
 
-    def _advance(self, now: float) -> None:
+    def _advance(self, now: float, heard_until: float = -math.inf) -> None:
+        """Only the alarm ends a wait: it queues behind all that arrived before it rang."""
         stepper = self._stepper
-        for message in stepper.advance(now):
+        for message in stepper.advance(now, heard_until):
             time_of_step = self._sensors.time_of(message.step, now)
             belief = stepper.belief() if message.round == FINAL else None
             self._exchange.send(message, belief, time_of_step)

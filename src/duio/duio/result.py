@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Iterator
-from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -70,7 +70,7 @@ class Result:
         """Return a matplotlib figure of the states and each node's error."""
         from duio_viz.plots import plot_run
 
-        return plot_run(self._scenario, chain(self._frames(), self.events))
+        return plot_run(self._scenario, self._items())
 
     def save_csv(self, path: PathLike) -> None:
         """Write what `duio simulate --csv` writes."""
@@ -84,9 +84,9 @@ class Result:
         from duio_viz.report import ReportWriter
 
         report = ReportWriter(self._scenario, f"{self._scenario.name}, simulated")
-        for item in chain(self._frames(), self.events):
+        for item in self._items():
             report.add(item)
-        report.write(path, self._figures)
+        report.write(os.fspath(path), self._figures)
 
     def _store(self, frame: Frame) -> None:
         assert frame.truth is not None
@@ -101,6 +101,10 @@ class Result:
                 belief.input_variance,
             )
             self.statuses[name][k] = belief.status
+
+    def _items(self) -> Iterator[Frame | Event]:
+        yield from self._frames()
+        yield from self.events
 
     def _frames(self) -> Iterator[Frame]:
         columns = (self.estimates, self.variances, self.inputs, self._input_variances)
