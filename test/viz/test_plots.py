@@ -1,7 +1,9 @@
+import io
 import subprocess
 import sys
 from dataclasses import replace
 
+import matplotlib.image
 import numpy as np
 import pytest
 from made_up_runs import DEVIATION, frames, ring
@@ -46,6 +48,19 @@ def test_a_huge_start_up_transient_flattens_nothing():
     assert np.log(3) / np.log(high / low) > 0.1
     (predicted,) = (line for line in panel(figure, "n1").lines if line.get_linestyle() == "--")
     assert predicted.get_ydata() == pytest.approx(DEVIATION)
+
+
+def test_the_lone_samples_of_a_slow_sensor_are_visible():
+    def orange_pixels(every):
+        run = list(frames(ring(1, 1), 300, truth=False))
+        for frame in run:
+            if frame.step % every != 3:
+                frame.measurements.clear()
+        png = plot_run(ring(1, 1), run, parts=["measurements"])._repr_png_()
+        picture = matplotlib.image.imread(io.BytesIO(png))
+        return (picture[..., 0] - picture[..., 2] > 0.3).sum()
+
+    assert orange_pixels(every=10) > orange_pixels(every=100) + 27 * 5
 
 
 def test_parts_can_be_chosen():

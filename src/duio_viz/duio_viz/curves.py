@@ -19,7 +19,7 @@ from duio_viz.sheet import Sheet
 from duio_viz.timeline import Timeline
 
 # Bins in one figure, over all its curves. This bounds the size of the report.
-_BIN_BUDGET = 24_000
+_BIN_BUDGET = 15_000
 # With more lines than this, events would hide the curves. The status chart still has them all.
 _MAX_EVENT_LINES = 30
 
@@ -53,17 +53,22 @@ def span_run(axes: Axes, timeline: Timeline) -> None:
 
 
 def mark_events(axes: Axes, events: Sequence[Event]) -> None:
-    if events:
-        axes.vlines(
-            [event.time for event in events],
-            0,
-            1,
+    for colour in dict.fromkeys(EVENT_COLOURS[event.kind] for event in events):
+        at = np.array([event.time for event in events if EVENT_COLOURS[event.kind] == colour])
+        axes.plot(
+            *_uprights(at, np.zeros(len(at)), np.ones(len(at))),
             transform=axes.get_xaxis_transform(),
-            colors=[EVENT_COLOURS[event.kind] for event in events],
+            scaley=False,
+            color=colour,
             linewidth=0.7,
             linestyle=(0, (3, 2)),
             alpha=0.7,
         )
+
+
+def _uprights(time: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return vertical strokes as one broken line, which takes a fraction of the bytes of many."""
+    return np.repeat(time, 3), np.column_stack([low, high, np.full(len(time), np.nan)]).ravel()
 
 
 def times(timeline: Timeline, bins: Bins) -> Array:
@@ -82,8 +87,10 @@ def draw_curve(
     present = np.pad(np.isfinite(mean), 1)
     alone = present[1:-1] & ~present[:-2] & ~present[2:]
     if alone.any():
-        axes.vlines(time[alone], low[alone], high[alone], color=colour, linewidth=width)
-        axes.plot(time[alone], mean[alone], ".", color=colour, markersize=2.5)
+        # A line does not show a lone point. Round caps make a dot of a stroke, if it has a length.
+        x, y = _uprights(time[alone], low[alone], high[alone])
+        x[1::3] += 3e-4 * np.ptp(axes.get_xlim())
+        axes.plot(x, y, color=colour, linewidth=1.5 * width, solid_capstyle="round", snap=False)
 
 
 def pick(bins: Bins, *index: int) -> tuple[Array, Array, Array]:

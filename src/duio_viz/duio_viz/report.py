@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 
-from duio_core.files import atomic_write
+from duio_core.files import PathLike, atomic_write
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
@@ -22,12 +21,12 @@ class ReportWriter:
     def add(self, item: Frame | Event) -> None:
         self._trace.add(item)
 
-    def write(self, path: str | Path, figures: Figures | None, notes: Sequence[str] = ()) -> None:
+    def write(self, path: PathLike, figures: Figures | None, notes: Sequence[str] = ()) -> None:
         """Write the page for the run so far, with the design's `figures` if there are any."""
         # Imported here so that a run does not wait for matplotlib before its first step.
         from duio_viz.page import render_page
 
         self._trace.flush()
         page = render_page(self._trace, self._title, figures, notes)
-        with atomic_write(Path(path)) as handle:
+        with atomic_write(path) as handle:
             handle.write(page)
