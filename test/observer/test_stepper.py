@@ -229,7 +229,11 @@ def test_it_does_not_grow_under_a_flood(stamped):
 @pytest.mark.parametrize("stamped", [False, True])
 def test_a_process_that_has_stalled_loses_nothing_that_is_queued(stamped):
     stepper, _ = make(stamped=stamped)
-    run_until(stepper, 20)
+    for step in range(20):
+        sense(stepper, step, step * DT)
+        for one in stepper.advance(step * DT):
+            stepper.receive(estimate("n1", one.step), step * DT)
+            stepper.receive(estimate("n3", one.step), step * DT)
     now, sent = 3.0, []
     for step in range(20, 30):
         sense(stepper, step, now)

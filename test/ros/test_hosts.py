@@ -121,7 +121,7 @@ class Network:
         return self.wait_for(lambda: self.heard(msg.Truth, "plant", step))[-1].step
 
     def in_force(self, scope, names, since):
-        """Wait until these nodes run on gains of this scope, and return the step of the last one."""
+        """Wait until these nodes use gains of this scope, and return when the last one began."""
 
         def first_step(name):
             designs = self.heard(msg.DesignStatus, "design")

@@ -10,13 +10,17 @@ import time
 
 import psutil
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
 from duio.children import end_with_parent
 
-PATIENCE = 60.0
+PATIENCE = float(os.environ.get("DUIO_TEST_PATIENCE", 60))
+_SECONDS_FOR_A_REPLY = 5.0
 
 _domains = itertools.count(os.getpid())
 
@@ -33,6 +37,18 @@ def claim_domain():
         else:
             return domain, lock
     raise RuntimeError("every DDS domain is taken")
+
+
+def is_running(process):
+    """An orphan that has ended stays a zombie where nobody reaps it, as in a container."""
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def values_of(status):
+    return {pair.key: pair.value for pair in status.values}
 
 
 class Process(subprocess.Popen):
@@ -83,8 +99,8 @@ class Harness:
         self._processes.append(process)
         return process
 
-    def duio(self, *arguments):
-        return self.start(sys.executable, "-m", "duio", *arguments)
+    def duio(self, *arguments, **options):
+        return self.start(sys.executable, "-m", "duio", *arguments, **options)
 
     def start_node(self, package, *arguments, name=None, namespace="/duio", env=None, **parameters):
         command = [sys.executable, "-m", f"{package}.ros.main", *arguments]
@@ -100,6 +116,20 @@ class Harness:
         qos = qos or QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
         self.node.create_subscription(kind, topic, messages.append, qos)
         return messages
+
+    def diagnostics(self):
+        """Return a dictionary that holds the latest status under each name."""
+        latest = {}
+
+        def note(array):
+            latest.update((status.name, status) for status in array.status)
+
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", note, 100)
+        return latest
+
+    def parameters(self, node, *names):
+        values = self.call(GetParameters, f"{node}/get_parameters", names=names).values
+        return [parameter_value_to_python(value) for value in values]
 
     def wait_for(self, condition, seconds=PATIENCE):
         """Spin until the condition gives something true, and return that."""
@@ -118,11 +148,24 @@ class Harness:
 
     def call(self, kind, service, **fields):
         client = self.node.create_client(kind, service)
-        self.wait_for(client.service_is_ready)
-        future = client.call_async(kind.Request(**fields))
-        self.wait_for(future.done)
+        reply = self.ask(client, kind.Request(**fields))
         self.node.destroy_client(client)
-        return future.result()
+        return reply
+
+    def ask(self, client, request):
+        """Fast DDS drops a reply if the server has yet to discover the client, so ask again."""
+        self.wait_for(client.service_is_ready)
+        futures, due = [], time.monotonic()
+
+        def answered():
+            nonlocal due
+            done = [future for future in futures if future.done()]
+            if not done and time.monotonic() >= due:
+                due = time.monotonic() + _SECONDS_FOR_A_REPLY
+                futures.append(client.call_async(request))
+            return done
+
+        return self.wait_for(answered)[0].result()
 
     def close(self):
         for process in self._processes:

@@ -12,13 +12,15 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from duio_core.gains_file import encode_node_gains
+from duio_core.names import ros_name
 from duio_design.supervisor import Supervisor
 from duio_msgs.msg import Report
 from duio_ros.topics import GAINS_DATA, GAINS_START_STEP, GAINS_VERSION
 
-# A request may be lost, or go to a process that has died, so it is repeated ever more slowly.
-_FIRST_RETRY_SECONDS = 0.1
-_LAST_RETRY_SECONDS = 2.0
+# DDS repairs a lost packet, but a request may also go to the ghost of a process that has died. So
+# it is repeated, ever more slowly, because a repeat queues behind a request that is being repaired.
+_FIRST_RETRY_SECONDS = 0.25
+_LAST_RETRY_SECONDS = 1.0
 
 
 @dataclass
@@ -39,6 +41,9 @@ class Courier:
         self._recipients: dict[str, _Recipient] = {}
         self._clients: dict[str, Any] = {}
         self.refusals: dict[str, str] = {}
+        # An observer stalls if it must answer a client that it has not discovered yet.
+        for name in supervisor.plan.nodes:
+            self._client(f"{node.get_namespace().rstrip('/')}/{ros_name(name)}")
 
     def hear(self, name: str, report: Report) -> None:
         recipient = self._recipients.get(name)
@@ -46,6 +51,7 @@ class Courier:
         if recipient is None or (recipient.ros_node, recipient.instance) != identity:
             if recipient is not None:
                 self._withdraw(recipient)
+                self.refusals.pop(name, None)
             recipient = self._recipients[name] = _Recipient(
                 *identity, self._client(report.ros_node)
             )

@@ -18,7 +18,7 @@ _SECONDS_BETWEEN_CHECKS = 0.02
 
 
 class Lockstep:
-    """Reviews a step when every live node has reported it, and says so once all have their gains."""
+    """Reviews a step once every live node has reported it, and says when all have their gains."""
 
     def __init__(
         self,

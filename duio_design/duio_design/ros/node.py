@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import json
-import threading
 import time
 from concurrent.futures import Future
 from functools import partial
 
+from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from duio_core.gains import Outage
 from duio_core.gains_file import figures_to_json, load_gains
 from duio_core.model import fingerprint
 from duio_design.designer import design
 from duio_design.ros.courier import Courier
 from duio_design.ros.lockstep import Lockstep
+from duio_design.ros.solver import Solver
 from duio_design.supervisor import Plan, Supervisor
 from duio_msgs import msg
 from duio_ros import qos, topics
@@ -40,8 +40,11 @@ class DesignNode(Node):
         self._model = fingerprint(scenario)
         self._supervisor = Supervisor(scenario, nominal)
         self._courier = Courier(self, self._supervisor, self._model)
+        self._solver = Solver(scenario, self._supervisor.solve, rehearse=period is not None)
         self._solving: Future[Plan] | None = None
-        self._collect = self.create_timer(_SHORTEST_REVIEW_SECONDS, self._issue)
+        self._collect = self.create_timer(
+            _SHORTEST_REVIEW_SECONDS, self._issue, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
         self._collect.cancel()
         self._last_heard: dict[str, tuple[int, float]] = {}
         self._impostors: dict[object, str] = {}
@@ -80,16 +83,8 @@ class DesignNode(Node):
     def _review(self) -> None:
         outage = self._supervisor.review()
         if outage is not None and self._solving is None:
-            self._solving = Future()
-            # A daemon, so that a long solve never holds up Ctrl-C.
-            threading.Thread(target=self._solve, args=(outage, self._solving), daemon=True).start()
+            self._solving = self._solver.submit(outage)
             self._collect.reset()
-
-    def _solve(self, outage: Outage, result: Future[Plan]) -> None:
-        try:
-            result.set_result(self._supervisor.solve(outage))
-        except Exception as error:  # raised again in the executor's thread
-            result.set_exception(error)
 
     def _issue(self) -> None:
         if self._solving is None or not self._solving.done():

@@ -11,8 +11,6 @@ from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
 from duio_observer.stepper import Stepper
 from duio_ros.diagnostics import Diagnosis
 
-# Discovery takes a moment, during which a topic only seems to have no publisher.
-_SECONDS_TO_DISCOVER = 2.5
 _SECONDS_TO_START = 10.0
 _STEPS_OF_CLOCK_SKEW = 5
 
@@ -48,8 +46,7 @@ class Diagnostician:
                 diagnosis.notices if waiting and age < _SECONDS_TO_START else diagnosis.warnings
             )
             faults[report.detail if waiting else report.status] = report.detail
-        if age >= _SECONDS_TO_DISCOVER:
-            diagnosis.warnings.update(self._sensors.findings().items())
+        diagnosis.warnings.update(self._sensors.findings(age).items())
 
         refused = stepper.inbox.refused + self._exchange.refused
         for neighbour, reason in refused - self._last_refused:

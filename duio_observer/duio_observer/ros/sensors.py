@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import importlib
 import math
 from collections.abc import Callable
@@ -26,8 +27,13 @@ from duio_ros.conversions import to_array
 Clock = Callable[[], float]
 Advance = Callable[[float], None]
 
+_NEARLY_THE_SAME = 0.8
+
 
 class _Subscriptions:
+    # Discovery takes a moment, during which a topic only seems to have no publisher.
+    _seconds_to_appear = 2.5
+
     def __init__(self, node: Node, now: Clock, advance: Advance) -> None:
         self._node, self._now, self._advance = node, now, advance
         self._types: dict[str, str] = {}
@@ -53,8 +59,10 @@ class _Subscriptions:
             callback(message, now)
             self._advance(now)
 
-    def findings(self) -> dict[tuple[str, str], str]:
-        """Say why nothing has come on a topic."""
+    def findings(self, age: float) -> dict[tuple[str, str], str]:
+        """Say why nothing has come on a topic in the `age` seconds since the start."""
+        if age < self._seconds_to_appear:
+            return {}
         if not self._now():
             return {("/clock", "absent"): "use_sim_time is set, but /clock has not started"}
         quiet = [topic for topic, count in self.received.items() if not count]
@@ -64,15 +72,26 @@ class _Subscriptions:
         name, wanted = self._resolved[topic], self._types[topic]
         offered = {info.topic_type for info in self._node.get_publishers_info_by_topic(name)}
         if wanted in offered:
-            return None
+            return self._idle_publisher(name)
         if offered:
             return f"{name} is published as {', '.join(sorted(offered))}, not as {wanted}"
         others = self._node.get_topic_names_and_types()
-        published = [other for other, _ in others if self._node.count_publishers(other)]
-        return f"nobody publishes {name}{suggest(name, published)}"
+        # Spelling alone would offer whatever shares the namespace.
+        likely = [
+            other
+            for other, kinds in others
+            if (wanted in kinds or _end_alike(name, other)) and self._node.count_publishers(other)
+        ]
+        return f"nobody publishes {name}{suggest(name, likely)}"
+
+    def _idle_publisher(self, name: str) -> str | None:
+        return f"{name} has a publisher, but nothing has come from it"
 
 
 class PlantSubscriptions(_Subscriptions):
+    # The plant starts together with the observers.
+    _seconds_to_appear = 10.0
+
     def __init__(
         self,
         node: Node,
@@ -97,6 +116,9 @@ class PlantSubscriptions(_Subscriptions):
     def time_of(self, step: int, now: float) -> float:
         return now
 
+    def _idle_publisher(self, name: str) -> None:
+        """The plant is waiting for the gains to be handed out."""
+
     def _on_y(self, message: Sample, now: float) -> None:
         self.feed.measurement(message.step, to_array(message.values), now)
 
@@ -112,8 +134,9 @@ class SensorSubscriptions(_Subscriptions):
         self.feed = stamped_feed(scenario, name)
         self._dt, self._tolerance = scenario.dt, max_delay(scenario)
         self._faults: dict[tuple[str, str], str] = {}
+        self._readers: list[FieldReader] = []
         # duio's own samples hold one value per row or input, and any other length is garbage.
-        self._lengths = {
+        lengths = {
             topics.of_node(name, "measurement"): len(scenario.nodes[name].C),
             topics.of_node(name, "input"): len(scenario.nodes[name].knows),
         }
@@ -128,11 +151,13 @@ class SensorSubscriptions(_Subscriptions):
             kind = canonical_type(source.type)
             # A misspelt field shows in an empty message, so it can be refused before any arrives.
             FieldReader(source).read(_message_class(kind)())
-            readers.setdefault((source.topic, kind), []).append((index, FieldReader(source)))
+            self._readers.append(FieldReader(source))
+            readers.setdefault((source.topic, kind), []).append((index, self._readers[index]))
         for (topic, kind), fields in readers.items():
             if topic in self._types:
                 raise InputError(f"{name} reads {topic} both as {self._types[topic]} and as {kind}")
-            self._subscribe(topic, kind, partial(self._read, topic, fields), qos.FRESH)
+            length = lengths.get(topic) if kind == SAMPLE_TYPE else None
+            self._subscribe(topic, kind, partial(self._read, topic, length, fields), qos.FRESH)
 
     @property
     def dropped(self) -> int:
@@ -141,15 +166,29 @@ class SensorSubscriptions(_Subscriptions):
     def time_of(self, step: int, now: float) -> float:
         return step * self._dt
 
-    def findings(self) -> dict[tuple[str, str], str]:
+    def findings(self, age: float) -> dict[tuple[str, str], str]:
         stamps = source_findings(self.feed.channels, self._tolerance)
-        return super().findings() | self._faults | stamps
+        valueless = {
+            (problem, "value"): problem for reader in self._readers if (problem := reader.problem)
+        }
+        return super().findings(age) | valueless | self._faults | stamps
 
     def _read(
-        self, topic: str, fields: list[tuple[int, FieldReader]], message: Any, now: float
+        self,
+        topic: str,
+        length: int | None,
+        fields: list[tuple[int, FieldReader]],
+        message: Any,
+        now: float,
     ) -> None:
         stamp = stamp_of(message)
-        garbled = topic in self._lengths and len(message.values) != self._lengths[topic]
+        garbled = length is not None and len(message.values) != length
+        if garbled:
+            self._faults[topic, "length"] = (
+                f"{self._resolved[topic]} has {len(message.values)} values instead of {length}"
+            )
+        else:
+            self._faults.pop((topic, "length"), None)
         for index, reader in fields:
             key = (topic, str(index))
             try:
@@ -158,6 +197,11 @@ class SensorSubscriptions(_Subscriptions):
             except InputError as error:
                 value, self._faults[key] = math.nan, str(error)
             self.feed.sample(index, stamp, value, now)
+
+
+def _end_alike(one: str, other: str) -> bool:
+    ends = one.rpartition("/")[2], other.rpartition("/")[2]
+    return difflib.SequenceMatcher(None, *ends).ratio() >= _NEARLY_THE_SAME
 
 
 def _message_class(kind: str) -> Any:

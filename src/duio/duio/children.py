@@ -16,6 +16,16 @@ from collections.abc import Iterator
 from duio.processes import Process, Value
 
 _SECONDS_TO_EXIT = 3.0
+_ERROR = "error: "
+_ENVIRONMENT = {
+    # The runner tells a warning by how its line begins.
+    "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {name}: {message}",
+    "RCUTILS_COLORIZED_OUTPUT": "0",
+    # `python -m` would import from the working directory, which may hold anything.
+    "PYTHONSAFEPATH": "1",
+}
+# Python 3.10 has no safe path. Later ones stay put, where the user's DDS profile may lie.
+_WORKING_DIRECTORY = None if sys.version_info >= (3, 11) else os.path.abspath(os.sep)
 _PR_SET_PDEATHSIG = 1
 _prctl = getattr(ctypes.CDLL(None), "prctl", None) if sys.platform == "linux" else None
 
@@ -43,16 +53,15 @@ class Child:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            # `python -m` imports from the working directory, which may hold anything.
-            cwd=os.path.abspath(os.sep),
-            env={**os.environ, "RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] {name}: {message}"},
+            cwd=_WORKING_DIRECTORY,
+            env={**os.environ, **_ENVIRONMENT},
             preexec_fn=end_with_parent,
         )
         assert self._popen.stdout is not None
         self._output = self._popen.stdout
         os.set_blocking(self._output.fileno(), False)
         self._unfinished = b""
-        self._last_lines: deque[str] = deque(maxlen=15)
+        self._last_lines: deque[str] = deque(maxlen=200)
 
     @property
     def exit_status(self) -> int | None:
@@ -70,8 +79,11 @@ class Child:
         status = self.exit_status or 0
         if status < 0:
             return f"killed by {signal.Signals(-status).name}"
-        text = "\n".join(line for line in self._last_lines if not line.startswith("[INFO]"))
-        return text.rpartition("error: ")[2] if text else f"exit status {status}"
+        text = "".join(
+            f"\n{line}" for line in self._last_lines if not line.startswith(("[INFO]", "[WARN]"))
+        )
+        _, found, reason = text.partition(f"\n{_ERROR}")
+        return reason if found else f"exit status {status}{text}"
 
     def kill(self) -> None:
         self._popen.kill()

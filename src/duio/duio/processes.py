@@ -55,6 +55,11 @@ class Process:
 
 
 def processes(scenario: Scenario, deployment: Deployment) -> list[Process]:
+    if not deployment.scenario_file.is_file():
+        raise InputError(
+            f"every node reads the scenario, so {deployment.scenario_file} must be a file and "
+            "not a pipe: save it first"
+        )
     share = _share(scenario, deployment)
     common: dict[str, Value] = {
         "scenario": str(deployment.scenario_file.absolute()),

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
 
-from rich.console import Console
+from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
@@ -19,6 +20,8 @@ from duio_core.scenario import Scenario
 _SECONDS_BETWEEN_TABLES = 0.25
 _SECONDS_BETWEEN_LINES = 5.0
 _STEPS_UNTIL_SILENT = 10
+# The title, the header, the caption and the cursor.
+_LINES_AROUND_ROWS = 4
 
 _COLOURS = {Status.OK: "green", Status.DEGRADED: "red", Status.UNDETECTABLE: "red"}
 
@@ -64,23 +67,34 @@ class LiveView:
         for name in filter(self._latest.__contains__, self._scenario.nodes):
             step, belief, truth = self._latest[name]
             deviation = math.sqrt(belief.variance[:n].mean())
-            if (self._step or 0) - step > _STEPS_UNTIL_SILENT:
+            if abs((self._step or 0) - step) > _STEPS_UNTIL_SILENT:
                 yield name, Text("silent", "red"), None, deviation, f"last heard at step {step}"
                 continue
             error = math.dist(belief.state[:n], truth.state) / math.sqrt(n) if truth else None
             status = Text(belief.status.name.lower(), _COLOURS.get(belief.status, "yellow"))
             yield name, status, error, deviation, belief.detail
 
-    def _table(self) -> Table | Text:
+    def _table(self) -> RenderableType:
         if self._step is None:
             return Text(f"{self._scenario.name}: waiting for the first estimates")
-        title = Text(f"{self._scenario.name}, step {self._step}. Ctrl-C ends the run.")
-        table = Table(
-            "node", "status", "error", "deviation", "", title=title, title_justify="left", box=None
-        )
-        for name, status, error, deviation, detail in self._rows():
-            table.add_row(Text(name), status, number(error), number(deviation), Text(detail))
-        return table
+        rows, room = list(self._rows()), max(1, self._console.height - _LINES_AROUND_ROWS)
+        hidden = []
+        if len(rows) > room:
+            rows.sort(key=lambda row: row[1].plain == "ok")
+            rows, hidden = rows[:room], rows[room:]
+        table = Table("node", "status", "error", "deviation", "", box=None)
+        for name, status, error, deviation, detail in rows:
+            # One line each, or the table would jump about and outgrow the terminal.
+            reason = Text(detail, no_wrap=True, overflow="ellipsis")
+            table.add_row(Text(name), status, number(error), number(deviation), reason)
+        lines: list[RenderableType] = [
+            Text(f"{self._scenario.name}, step {self._step}. Ctrl-C ends the run."),
+            table,
+        ]
+        if hidden:
+            counts = Counter(status.plain for _, status, *_ in hidden)
+            lines.append(Text("and " + ", ".join(f"{n} {word}" for word, n in counts.items())))
+        return Group(*lines)
 
     def _line(self) -> str:
         nodes = (

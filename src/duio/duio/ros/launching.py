@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch.events.process import ProcessExited
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
@@ -15,7 +15,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 from duio.bundled import locate
 from duio.processes import Deployment, Process, Value, absolute_namespace, processes, split_names
 from duio.viewers import missing_viewer, viewer_command
-from duio_core.errors import InputError
+from duio_core.errors import DuioError, InputError, RunError
 from duio_core.gains_file import load_gains
 from duio_core.names import DEFAULT_NAMESPACE
 from duio_core.scenario_file import load_scenario, with_options
@@ -77,12 +77,17 @@ def _actions(context: LaunchContext, bundled: str | None) -> list[Action]:
         simulate_network=parsed("simulate_network", _flag),
         speed=parsed("speed", _positive),
         share=split_names(given["nodes"]),
-        gains_file=Path(given["gains"]) if given["gains"] else None,
+        gains_file=Path(given["gains"]).expanduser() if given["gains"] else None,
         observers_per_process=parsed("observers_per_process", int),
         use_sim_time=parsed("use_sim_time", _flag),
     )
     if deployment.gains_file:
-        load_gains(deployment.gains_file, scenario)
+        figures = load_gains(deployment.gains_file, scenario).figures
+        for name in ("method", "rounds"):
+            if overrides.get(name, saved := getattr(figures, name)) != saved:
+                raise InputError(
+                    f"{name}:={given[name]}, but {deployment.gains_file} was designed with {saved}"
+                )
     namespace = absolute_namespace(given["namespace"])
 
     actions: list[Action] = [_node(one, namespace) for one in processes(scenario, deployment)]
@@ -103,11 +108,12 @@ def _actions(context: LaunchContext, bundled: str | None) -> list[Action]:
 
 
 def _node(process: Process, namespace: str) -> Node:
-    def on_exit(event: ProcessExited, _: LaunchContext) -> list[Action]:
-        # A node that gives up has said why. One that is killed is the network's to survive.
-        if event.returncode > 0 and process.executable != "monitor":
-            return [Shutdown(reason=f"{process.label} failed; its reason is above")]
-        return []
+    def on_exit(event: ProcessExited, context: LaunchContext) -> None:
+        # A node that gives up has said why. The network survives one that is killed or crashes.
+        gave_up = event.returncode in (DuioError.exit_status, InputError.exit_status)
+        if gave_up and process.executable != "monitor" and not context.is_shutdown:
+            # Unlike a Shutdown action, this gives `ros2 launch` a failing exit status.
+            raise RunError(f"{process.label} failed; its reason is above")
 
     typed = {key: ParameterValue(v, value_type=type(v)) for key, v in process.parameters.items()}
     return Node(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import secrets
 from collections import deque
 from collections.abc import Collection
 from functools import partial
@@ -29,8 +30,11 @@ class Recorder(Node):
         *,
         simulated: bool,
         lockstep: bool,
+        conducts: bool,
     ) -> None:
-        super().__init__("recorder", namespace=namespace, start_parameter_services=False)
+        # Each host's share has a recorder, and ROS wants names to be unique.
+        own_name = f"recorder_{secrets.token_hex(3)}"
+        super().__init__(own_name, namespace=namespace, start_parameter_services=False)
         self.items: deque[Frame | Event] = deque()
         """What has come since the runner last looked."""
         self.collector = FrameCollector(scenario, with_truth=simulated)
@@ -55,7 +59,12 @@ class Recorder(Node):
             msg.DesignStatus, topics.DESIGN_STATUS, self._on_design, qos.LATCHED
         )
         self.create_subscription(Int64, topics.REVIEWED_STEP, self._on_review, qos.LATCHED)
-        self._permits = self.create_publisher(Int64, topics.PERMITTED_STEP, qos.LATCHED)
+        if conducts:
+            self._permits = self.create_publisher(Int64, topics.PERMITTED_STEP, qos.LATCHED)
+
+    def sees_another_plant(self) -> bool:
+        """Ask only before the first permit, until which this run's own plant is silent."""
+        return self.plant_step >= 0 or self.count_publishers(topics.TRUTH) > 1
 
     def permit(self, step: int) -> None:
         """Let the plant run up to this step."""

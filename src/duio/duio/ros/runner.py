@@ -47,6 +47,8 @@ class Runner:
         self._lockstep = deployment.speed == 0
         if self._lockstep and (deployment.share or not deployment.simulated):
             raise InputError("--speed max needs the simulated plant and the whole network here")
+        if self._lockstep and deployment.use_sim_time:
+            raise InputError("--speed max follows no clock: leave out --use-sim-time")
         self._processes = processes(scenario, deployment)
         self._observers = [name for process in self._processes for name in process.observers]
         self._services = {process.executable for process in self._processes}
@@ -67,7 +69,7 @@ class Runner:
                 with ros_context([]):
                     yield from self._record()
             finally:
-                Child.end_all(list(self._children.values()))
+                self._end_children()
 
     def _record(self) -> Items:
         self._recorder = recorder = Recorder(
@@ -76,15 +78,20 @@ class Runner:
             self._observers or self._scenario.nodes,
             simulated=self._deployment.simulated,
             lockstep=self._lockstep,
+            conducts="plant" in self._services,
         )
         self._executor: Any
         with executor_for([recorder]) as self._executor:
             try:
                 yield from self._await_gains()
+                self._check_children()
                 self._under_way = True
                 yield from self._in_lockstep() if self._lockstep else self._in_real_time()
             except _Stopped:
                 pass
+            finally:
+                # First, because Fast DDS can hang if the recorder closes while they are leaving.
+                self._end_children()
             recorder.items += recorder.collector.flush()
             yield from self._take_items()
 
@@ -156,6 +163,10 @@ class Runner:
             extra["first_step"] = first_step
         self._children[process.label] = Child(process, self._namespace, **extra)
 
+    def _end_children(self) -> None:
+        Child.end_all(list(self._children.values()))
+        self._children.clear()
+
     def _spin_until(self, condition: Callable[[], bool], seconds: float = math.inf) -> Items:
         deadline = time.monotonic() + seconds
         while not condition() and (now := time.monotonic()) < deadline:
@@ -180,6 +191,12 @@ class Runner:
             yield item
 
     def _check_children(self) -> None:
+        starting_plant = "plant" in self._services and not self._under_way
+        if starting_plant and self._recorder.sees_another_plant():
+            raise RunError(
+                f"another plant already runs in {self._namespace}: end it, choose another "
+                "--namespace, or join it with --nodes"
+            )
         for label, child in list(self._children.items()):
             status = child.exit_status
             for line in child.new_lines():
@@ -189,7 +206,13 @@ class Runner:
                 continue
             problem = f"{label}: {child.reason()}"
             vital = not self._under_way or self._lockstep or label == "plant"
-            if (vital and label != "monitor") or len(self._children) == 1:
+            others = [other for other in self._children.values() if other is not child]
+            last_observer = child.process.observers and not any(
+                other.process.observers for other in others
+            )
+            # A host that only designs or simulates still serves the observers elsewhere.
+            pointless = not others or (last_observer and not self._deployment.share)
+            if (vital and label != "monitor") or pointless:
                 raise (InputError if status == InputError.exit_status else RunError)(problem)
             self._log(f"{problem}; the others carry on")
             self._recorder.collector.expected -= set(child.process.observers)
