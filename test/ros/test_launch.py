@@ -12,7 +12,7 @@ from duio_msgs.msg import Estimate, Report
 # Not `launch`: the repository's own folder of that name passes for an empty package.
 pytestmark = pytest.mark.skipif(
     not (find_spec("launch_ros") and find_spec("ros2launch") and shutil.which("ros2")),
-    reason="launch_ros and `ros2 launch` are not installed: they come only with a ROS 2 installation",
+    reason="launch_ros and `ros2 launch` come only with a ROS 2 installation",
 )
 
 SECONDS_TO_END = 20

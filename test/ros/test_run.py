@@ -198,14 +198,16 @@ def test_a_signal_ends_everything(ros, tmp_path, how, under_way):
 
 def test_ctrl_c_does_not_wait_for_a_solve(ros, tmp_path):
     random = np.random.default_rng(0)
-    plant = {"A": (random.standard_normal((40, 40)) / 7).tolist(), "process_noise": 1e-4}
+    # Without a disturbance the best gain is zero, and nothing is solved.
+    A, Bw = random.standard_normal((40, 40)) / 7, random.standard_normal(40)
+    plant = {"A": A.tolist(), "Bw": Bw.tolist(), "process_noise": 1e-4}
     nodes = {"only": {"C": random.standard_normal((10, 40)).tolist(), "noise": 0.01}}
     design = {"method": "paper", "hinf_solver": "sdp"}
     scenario = write(tmp_path, {"dt": 0.1, "plant": plant, "nodes": nodes, "design": design})
     solutions = ros.listen(DesignStatus, "/duio/design/status")
     run = ros.duio("run", scenario, "--nodes", "design")
     solver = wait_for_nodes(ros, run, 1)["design"]
-    ros.wait_for(lambda: solver.cpu_times().user > 3, 240)
+    ros.wait_for(lambda: solver.cpu_times().user > 3)
 
     run.ctrl_c()
     assert ros.finish(run, SECONDS_TO_END) == 0

@@ -54,12 +54,6 @@ def test_live_agrees_with_replay(ros, tmp_path, shared_data):
     live, replayed = (estimates_in(tmp_path / name) for name in ("run.csv", "replay.csv"))
     assert len(live) > 0.98 * len(NODES) * SECONDS / 0.05
     difference = np.abs([live[key] - replayed[key] for key in live])
-    print(
-        len(live),
-        difference.max(axis=0),
-        np.sqrt((difference**2).mean(axis=0)),
-        (difference.max(axis=1) > 1e-6).mean(),
-        run.output,
-    )
+    print(f"{len(live)} estimates differ by at most {difference.max():.2g}")
     assert difference.max() < TOLERANCE
     assert np.abs(list(live.values())).max() < 3

@@ -17,6 +17,7 @@ from duio_core.simulated_network import SimulatedNetwork
 from duio_msgs.srv import Reset
 from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate, Pass
 from duio_observer.feed import Feed
+from duio_observer.ros.alarm import Alarm
 from duio_observer.ros.diagnosis import Diagnostician
 from duio_observer.ros.exchange import Exchange
 from duio_observer.ros.gains_parameters import GainsParameters
@@ -60,9 +61,7 @@ class ObserverNode(Node):
         self._exchange = Exchange(self, scenario, model, lockstep, self._on_neighbour)
         self._user_topics = UserTopics(self, scenario, model)
 
-        self._alarm = self.create_timer(1.0, self._on_alarm)
-        self._alarm.cancel()
-        self._alarm_at = math.inf
+        self._alarm = Alarm(self, lambda due: self._advance(self._now(), heard_until=due))
         self._idle = self.create_timer(
             _SECONDS_BETWEEN_IDLE_REPORTS,
             self._report_if_idle,
@@ -104,11 +103,6 @@ class ObserverNode(Node):
             self._stepper.receive(message, now, instance)
             self._advance(now)
 
-    def _on_alarm(self) -> None:
-        self._alarm.cancel()
-        due, self._alarm_at = self._alarm_at, math.inf
-        self._advance(self._now(), heard_until=due)
-
     def _advance(self, now: float, heard_until: float = -math.inf) -> None:
         """Only the alarm ends a wait: it queues behind all that arrived before it rang."""
         stepper = self._stepper
@@ -121,12 +115,7 @@ class ObserverNode(Node):
             if belief and stepper.observer:
                 covariance = stepper.observer.gains.covariance
                 self._user_topics.publish(message.step, time_of_step, belief, covariance)
-        # Most deadlines are met, so the alarm is moved only when it would ring too late.
-        deadline = stepper.deadline
-        if deadline < self._alarm_at:
-            self._alarm_at = deadline
-            self._alarm.timer_period_ns = max(100_000, math.ceil((deadline - now) * 1e9))
-            self._alarm.reset()
+        self._alarm.ring_by(stepper.deadline, now)
 
     def _report_if_idle(self) -> None:
         if self._stepper.reading is None:
