@@ -14,7 +14,7 @@ from filterpy.kalman import KalmanFilter
 
 import duio
 
-STEPS = 2000
+STEPS = 5000
 REPEATS = 15
 
 

@@ -144,7 +144,7 @@ def speed(bag: Path, repeats: int) -> None:
     gains, times = design(scenario), []
     for _ in range(repeats):
         start = process_time()
-        deque(Replay(scenario, gains).run(bag), maxlen=0)
+        deque(Replay(scenario, gains).run(bag, None, lambda share: None), maxlen=0)
         times.append(process_time() - start)
     print(f"TurtleBot3, {last - first:.1f} s. Goal: at least 50 times real time.")
     for part, seconds in (("reading and estimating", min(times)), ("whole command", cost.seconds)):

@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from duio_core.gains import NodeGains
-from duio_core.linalg import Array, covariance_root
+from duio_core.linalg import Array
 from duio_core.model import NodeModel
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Status
 from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate
 from duio_observer.gate import WIDE_PROBES, Gate
 from duio_observer.health import Health
-from duio_observer.probes import COLUMNS, sensor_noise, shared_noise, table_index
+from duio_observer.probes import COLUMNS, shared_noise, step_noise, table_index
 from duio_observer.silence import RowWatch
 from duio_observer.update import Update, Updates
 
@@ -42,8 +42,7 @@ class Observer:
         self.node, self.gate, self.rows = node, gate, RowWatch(node)
         self._input_names = input_names
         self._health = Health(node, gains)
-        self._sensor_noise = sensor_noise(node.name, covariance_root(node.R))
-        self._plant_noise = shared_noise(node.Gamma.shape[1])
+        self._draws = step_noise(node)
         self._all_rows = (1 << len(node.C)) - 1
         self._leader: str | None = None
         self._coasting = 0
@@ -144,10 +143,11 @@ class Observer:
 
         None while the error of a start is still in ρ.
         """
-        whitened = self._product[self._updates.whitened]
-        if self._health.troubled and np.sum(whitened[:, 1:] ** 2) > WIDE_PROBES * whitened.size:
+        whitened = self._product[self._updates.whitened][: len(self._update.whitener)]
+        probes = whitened[:, 1:]
+        if self._health.troubled and np.vdot(probes, probes) > WIDE_PROBES * whitened.size:
             return None
-        return self._update.whitener, whitened[:, 0]
+        return self._update.whitener, whitened[:, 0].copy()
 
     def _adopt_gains(self, gains: NodeGains) -> None:
         self.gains, self._rounds = gains, gains.rounds
@@ -156,12 +156,15 @@ class Observer:
         self._calm = False
         lost_dimensions = round(np.trace(gains.lost.projector)) if gains.lost else 0
         self._handicap = 2 * lost_dimensions + (not gains.neighbours)
-        # Views into one operand, so that a step is a few copies and one product.
-        operand = np.zeros((updates.width, COLUMNS))
+        # Views into one operand and one product, so a step is a few copies and a multiplication.
+        operand, product = np.zeros((updates.width, COLUMNS)), np.zeros((updates.height, COLUMNS))
         self._operand: Array = operand
+        self._product: Array = product
+        self._next_x, self._next_carried = product[updates.state], product[updates.carried]
+        self._whitened = product[updates.whitened, 0]
         self._x: Array = operand[updates.state]
         self._carried = operand[updates.carried]
-        self._y, self._noise = operand[updates.y], operand[updates.noise]
+        self._y, self._noise = operand[updates.y], operand[updates.y.start : updates.noise.stop]
         self._u, self._sensed = operand[updates.u, 0], self._y[: self.node.sensor_rows, 0]
         self._slots = {
             name: (1 << index, operand[updates.neighbours[index]])
@@ -210,9 +213,7 @@ class Observer:
         updates = self._updates
         self._step += 1
         self._round = 0
-        draw = table_index(self._step)
-        self._noise[...] = self._plant_noise[draw]
-        self._y[...] = self._sensor_noise[draw]
+        self._noise[...] = self._draws[table_index(self._step)]
         self._u[...] = u
         rows = self._all_rows
         if math.hypot(*y.tolist()) < LARGEST_VALUE:
@@ -228,22 +229,21 @@ class Observer:
         rows &= updates.usable_rows
 
         update = updates.step(rows, heard, feedback)
-        product = update.matrix.dot(self._operand)
-        distance = math.hypot(*product[updates.real_whitened].tolist())
+        product = update.matrix.dot(self._operand, self._product)
+        distance = math.hypot(*self._whitened.tolist())
         if gated and (self.gate.strikes or distance > self.gate.distance):
             self._calm = False
             rows = self.gate.admit(product[updates.innovation], updates.innovation_covariance, rows)
             update = updates.step(rows, heard, feedback)
-            product = update.matrix.dot(self._operand)
+            update.matrix.dot(self._operand, product)
         if not update.decoupled:
-            product[updates.state] += self._missed_input()
+            self._next_x += self._missed_input()
             self._health.doubt(Status.CONTAMINATED, clean=False)
 
         self._update: Update = update
-        self._product: Array = product
         self._used_rows = rows
-        self._carried[...] = product[updates.carried]
-        samples = product[updates.state]
+        self._carried[...] = self._next_carried
+        samples = self._next_x.copy()
         if update.complete and self._calm and self._step % _STEPS_BETWEEN_CHECKS:
             name, variance = self.node.name, self._health.predicted
             return Estimate(
@@ -286,7 +286,7 @@ class Observer:
 
     def _unknown_error(self, multiple: Array | float) -> Array:
         # Any fixed draw will do, as long as nodes that share the error share the draw.
-        draw = self._plant_noise[0][: len(self.node.A)]
+        draw = shared_noise(self.node.Gamma.shape[1])[0, : len(self.node.A)]
         return np.asarray((multiple * self._health.deviation)[:, None] * draw)
 
     def _missed_input(self) -> Array:

@@ -15,7 +15,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from duio_core.linalg import Array
+from duio_core.linalg import Array, covariance_root
+from duio_core.model import NodeModel
 
 PROBES = 12
 COLUMNS = 1 + PROBES
@@ -34,14 +35,15 @@ def table_index(step: int) -> int:
 
 
 @lru_cache(maxsize=8)
-def shared_noise(size: int) -> list[Array]:
+def shared_noise(size: int) -> Array:
     """Return draws of unit noise that are the same in every node, as the plant's noise is."""
-    return list(_draws(0, size))
+    return _draws(0, size)
 
 
-def sensor_noise(node: str, root: Array) -> list[Array]:
-    """Return draws of one node's own noise, whose covariance has the given root."""
-    return list(root @ _draws(zlib.crc32(node.encode()) | 1, len(root)))
+def step_noise(node: NodeModel) -> list[Array]:
+    """Return draws of the node's own sensor noise, stacked on draws of the plant's."""
+    own = covariance_root(node.R) @ _draws(zlib.crc32(node.name.encode()) | 1, len(node.R))
+    return list(np.concatenate([own, shared_noise(node.Gamma.shape[1])], axis=1))
 
 
 def _draws(seed: int, size: int) -> Array:

@@ -59,15 +59,14 @@ class Updates:
         sizes = (n, p, len(node.knows), p, node.Gamma.shape[1], *[n] * len(gains.neighbours))
         self.width = sum(sizes)
         # The operand holds x̂, y − C x̂, u, y⁺, ω and each x̂ⱼ. The product begins with the next x̂
-        # and y − C x̂, and goes on with the innovation and its whitened part.
+        # and y − C x̂, and goes on with the innovation and its whitened part, padded with zeros.
         self.state, self.residual, self.u, self.y, self.noise, *self.neighbours = _blocks(*sizes)
-        self.carried, self.innovation = _blocks(n + p, p)
-        self.whitened = slice(n + 2 * p, None)
-        self.real_whitened = (self.whitened, 0)
+        self.carried, self.innovation, self.whitened = _blocks(n + p, p, p)
+        self.height = self.whitened.stop
 
         self.usable_rows = sum(1 << row for row in range(p) if not self._sees_lost_states(row))
         self._K = update_gains(node, gains, range(p), ()).K
-        cached = lru_cache(maxsize=max(8, _CACHE_BYTES // (8 * self.width * (n + 3 * p))))
+        cached = lru_cache(maxsize=max(8, _CACHE_BYTES // (8 * self.width * self.height)))
         self.step = cached(self._step)
         self.round = cached(self._round)
 
@@ -92,8 +91,9 @@ class Updates:
         residual = np.zeros_like(y)
         residual[present] = (y - node.C @ new)[present]
         whiten = whitener(node, self.innovation_covariance, present)
+        padding = np.zeros((len(y) - len(whiten), self.width))
         return Update(
-            np.vstack([new, residual, innovation, whiten @ innovation]),
+            np.vstack([new, residual, innovation, whiten @ innovation, padding]),
             split.exact,
             feedback and len(present) == len(node.C) and heard.bit_count() == len(gains.neighbours),
             whiten,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from math import isfinite
+from math import hypot, inf
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -51,7 +51,7 @@ class Observer:
         """
         last = self._estimate
         y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
-        if y.shape != self._y_shape or u.shape != self._u_shape or not isfinite(sum(u.tolist())):
+        if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
             y, u = self._as_vectors(y, u)
         heard = []
         for other in neighbours:

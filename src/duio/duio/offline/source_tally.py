@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from duio_observer.observer import Observer
 from duio_observer.stamped_feed import StampedFeed
 from duio_observer.stepper import Stepper
@@ -56,11 +54,10 @@ class SourceTally:
             # Each row against its prediction from all the others, so that the blame falls on one.
             whitener, whitened = surprises
             residuals = whitened.dot(whitener).tolist()
-            precisions = np.square(whitener).sum(axis=0).tolist()
+            precisions = whitener.T.dot(whitener).diagonal().tolist()
             for row in range(len(self._tested)):
-                if precisions[row] * observer.node.R[row, row] > 1e-12 or (
-                    precisions[row] and not observer.node.R[row, row]
-                ):
+                noise = observer.node.R.item(row, row)
+                if precisions[row] * noise > 1e-12 or (precisions[row] and not noise):
                     self._tested[row] += 1
                     self._squares[row] += residuals[row] ** 2 / precisions[row]
                     self._variance[row] += 1 / precisions[row]

@@ -1,0 +1,155 @@
+"""Rings of 5 and 50 observers on one host: traffic and work per node, and the highest rate."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from pathlib import Path
+
+import psutil
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.node import Node
+
+import duio
+from duio_msgs import msg
+from duio_ros import qos
+from duio_ros.running import executor_for, ros_context
+
+SECONDS = 10.0
+RATES = (2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300)
+
+
+def ring(size: int) -> duio.Scenario:
+    """Return ring5's plant with its five sensors repeated round a larger ring."""
+    five = duio.with_options(duio.load_scenario("ring5"), method="min_variance", steps=10**6)
+    kinds, names = list(five.nodes.values()), [f"n{index + 1}" for index in range(size)]
+    nodes = {name: replace(kinds[index % 5], name=name) for index, name in enumerate(names)}
+    edges = (*pairwise(names), (names[0], names[-1]))
+    return replace(five, nodes=nodes, graph=replace(five.graph, edges=edges))
+
+
+class Run(Node):
+    """Watches a running network through its diagnostics."""
+
+    def __init__(self, size: int, process: psutil.Popen) -> None:
+        super().__init__("benchmark")
+        self.size, self.process = size, process
+        self.spin_once: Callable[..., None]
+        self.values: dict[str, dict[str, str]] = {}
+        self.create_subscription(DiagnosticArray, "/diagnostics", self._note, qos.COMPLETE)
+
+    def _note(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            values = {entry.key: entry.value for entry in status.values}
+            if int(values.get("step", -1)) > 0:
+                self.values[status.name] = values
+
+    def total(self, key: str) -> int:
+        return sum(int(values[key]) for values in self.values.values())
+
+    def spin(self, seconds: float, until: Callable[[], bool] = bool) -> None:
+        end = time.monotonic() + seconds
+        while time.monotonic() < end and not until():
+            self.spin_once(timeout_sec=0.1)
+
+    def observer_seconds(self) -> float:
+        observers = [p for p in self.process.children() if "duio_observer.ros.main" in p.cmdline()]
+        return sum(sum(process.cpu_times()[:2]) for process in observers)
+
+
+@contextmanager
+def running(size: int, rate: float, per_process: int) -> Iterator[Run]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "ring.yaml"
+        scenario = ring(size)
+        duio.save_scenario(scenario, path)
+        options = ["--speed", str(rate * scenario.dt), "--observers-per-process", str(per_process)]
+        options += ["--nodes", ",".join([*scenario.nodes, "plant", "design"])]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = psutil.Popen([sys.executable, "-m", "duio", "run", path, *options], **quiet)
+        try:
+            run = Run(size, process)
+            with executor_for([run]) as executor:
+                run.spin_once = executor.spin_once
+                run.spin(180, until=lambda: len(run.values) == size)
+                assert len(run.values) == size, "the network did not start"
+                run.spin(3)
+                yield run
+        finally:
+            process.terminate()
+            process.wait()
+
+
+def cost_per_node(size: int, rate: float = 5) -> tuple[float, float]:
+    """Return the bytes that n2 sends and receives, and an observer's CPU seconds, per step."""
+    with running(size, rate, per_process=5) as run:
+        before = run.observer_seconds()
+        run.spin(2 * SECONDS)
+        work = (run.observer_seconds() - before) / (2 * SECONDS * rate * size)
+
+        sizes: Counter[str] = Counter()
+        counts: Counter[str] = Counter()
+
+        def note(topic: str, raw: bytes) -> None:
+            sizes[topic] += len(raw)
+            counts[topic] += 1
+
+        topics = [
+            *run.get_subscriber_names_and_types_by_node("n2", "/duio"),
+            *run.get_publisher_names_and_types_by_node("n2", "/duio"),
+        ]
+        for topic, (kind,) in topics:
+            if kind in ("duio_msgs/msg/Estimate", "duio_msgs/msg/Report", "duio_msgs/msg/Sample"):
+                kind = getattr(msg, kind.rpartition("/")[2])
+                run.create_subscription(kind, topic, partial(note, topic), qos.FRESH, raw=True)
+        run.spin(2)
+        sizes.clear()
+        counts.clear()
+        run.spin(SECONDS)
+        return sizes.total() / counts["/duio/n2/estimate"], work
+
+
+def highest_rate(size: int, per_process: int) -> float:
+    """Raise the rate until a run misses a deadline or falls behind, twice over."""
+
+    def keeps_up(rate: float) -> bool:
+        with running(size, rate, per_process) as run:
+            missed, steps = run.total("missed deadlines"), run.total("step")
+            run.spin(SECONDS)
+            missed, steps = run.total("missed deadlines") - missed, run.total("step") - steps
+        print(f"  {size} nodes at {rate} Hz: {steps / size:.0f} steps, {missed} missed", flush=True)
+        return not missed and steps >= 0.85 * size * rate * SECONDS
+
+    best = 0
+    for rate in RATES if size > 5 else RATES[4:]:
+        if not (keeps_up(rate) or keeps_up(rate)):
+            break
+        best = rate
+    return best
+
+
+def main() -> None:
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    os.environ.setdefault("ROS_DOMAIN_ID", "8")
+    wanted = sys.argv[1:] or ["cost", "rate"]
+    with ros_context([]):
+        if "cost" in wanted:
+            (traffic, work), (more_traffic, more_work) = cost_per_node(5), cost_per_node(50)
+            print(f"5 to 50 nodes, per node and step: {traffic:.0f} to {more_traffic:.0f} bytes,")
+            print(f"  {work * 1e3:.2f} to {more_work * 1e3:.2f} ms of CPU", flush=True)
+        if "rate" in wanted:
+            for size, per_process in ((5, 1), (50, 25)):
+                print(f"{size} nodes: {highest_rate(size, per_process)} Hz with no missed deadline")
+
+
+if __name__ == "__main__":
+    main()
