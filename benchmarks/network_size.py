@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import pairwise
@@ -40,9 +41,9 @@ def ring(size: int) -> duio.Scenario:
 class Run(Node):
     """Watches a running network through its diagnostics."""
 
-    def __init__(self, size: int, process: psutil.Popen) -> None:
+    def __init__(self, last_share: psutil.Popen) -> None:
         super().__init__("benchmark")
-        self.size, self.process = size, process
+        self.last_share = last_share
         self.spin_once: Callable[..., None]
         self.values: dict[str, dict[str, str]] = {}
         self.create_subscription(DiagnosticArray, "/diagnostics", self._note, qos.COMPLETE)
@@ -61,40 +62,41 @@ class Run(Node):
         while time.monotonic() < end and not until():
             self.spin_once(timeout_sec=0.1)
 
-    def observer_seconds(self) -> float:
-        observers = [p for p in self.process.children() if "duio_observer.ros.main" in p.cmdline()]
-        return sum(sum(process.cpu_times()[:2]) for process in observers)
+    def has_settled(self) -> bool:
+        return all(values["status"] == "ok" for values in self.values.values())
 
 
 @contextmanager
-def running(size: int, rate: float, per_process: int) -> Iterator[Run]:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "ring.yaml"
+def running(size: int, rate: float, per_process: int, apart: str = "") -> Iterator[Run]:
+    """Run a ring. The observer `apart` gets a process to itself."""
+    with ExitStack() as stack:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "ring.yaml"
         scenario = ring(size)
         duio.save_scenario(scenario, path)
         options = ["--speed", str(rate * scenario.dt), "--observers-per-process", str(per_process)]
-        options += ["--nodes", ",".join([*scenario.nodes, "plant", "design"])]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = psutil.Popen([sys.executable, "-m", "duio", "run", path, *options], **quiet)
-        try:
-            run = Run(size, process)
-            with executor_for([run]) as executor:
-                run.spin_once = executor.spin_once
-                run.spin(180, until=lambda: len(run.values) == size)
-                assert len(run.values) == size, "the network did not start"
-                run.spin(3)
-                yield run
-        finally:
-            process.terminate()
-            process.wait()
+        rest = ",".join(name for name in (*scenario.nodes, "plant", "design") if name != apart)
+        for share in filter(None, (rest, apart)):
+            command = [sys.executable, "-m", "duio", "run", path, *options, "--nodes", share]
+            process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.terminate)
+        run = Run(process)
+        run.spin_once = stack.enter_context(executor_for([run])).spin_once
+        run.spin(180, until=lambda: len(run.values) == size)
+        assert len(run.values) == size, "the network did not start"
+        run.spin(3)
+        yield run
 
 
-def cost_per_node(size: int, rate: float = 5) -> tuple[float, float]:
-    """Return the bytes that n2 sends and receives, and an observer's CPU seconds, per step."""
-    with running(size, rate, per_process=5) as run:
-        before = run.observer_seconds()
-        run.spin(2 * SECONDS)
-        work = (run.observer_seconds() - before) / (2 * SECONDS * rate * size)
+def cost_per_node(size: int, rate: float = 10) -> tuple[float, float]:
+    """Return the bytes that n2 sends and receives, and its process's CPU seconds, per step."""
+    with running(size, rate, per_process=math.ceil((size - 1) / 4), apart="n2") as run:
+        run.spin(180, until=run.has_settled)
+        assert run.has_settled(), "the estimates did not converge"
+        (observer,) = run.last_share.children()
+        before = sum(observer.cpu_times()[:2])
+        run.spin(3 * SECONDS)
+        work = (sum(observer.cpu_times()[:2]) - before) / (3 * SECONDS * rate)
 
         sizes: Counter[str] = Counter()
         counts: Counter[str] = Counter()

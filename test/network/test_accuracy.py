@@ -23,6 +23,8 @@ def test_simulation_meets_its_goal_and_the_prediction(name, options, most):
     scenario = bundled(name, steps=5000, **options)
     design = duio.design(scenario)
     result = duio.simulate(scenario, design)
+    expected = (design.figures.predicted_rms, design.figures.centralised_rms)
+    print(name, options, *(f"{rms:.4g}" for rms in (result.rms(start=500), *expected)))
     assert result.rms(start=500) <= most
     assert not redesigns(result)
     for node, figures in design.figures.nodes.items():

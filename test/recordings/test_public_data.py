@@ -1,4 +1,4 @@
-"""`duio replay` with the bundled scenarios, on recordings of real hardware."""
+"""`duio replay` with the bundled scenarios, on recordings of real hardware. -s shows the figures."""
 
 import csv
 import json
@@ -71,8 +71,11 @@ def test_tclab_finds_the_heater_that_no_node_is_told(shared_data, tmp_path, run,
         estimate = estimates[node]
         # The recorded value acts from its row on; the estimate is of the input that acted last.
         truth = heater[np.maximum(0, np.searchsorted(time, estimate["time"] - 0.5) - 1)]
-        assert np.corrcoef(estimate["heater2"], truth)[0, 1] >= 0.85
-        assert rms(estimate["heater2"] - truth) < 17
+        correlation = np.corrcoef(estimate["heater2"], truth)[0, 1]
+        error = rms(estimate["heater2"] - truth)
+        print(f"{run}, {node}: correlation {correlation:.3f}, RMS error {error:.1f}")
+        assert correlation >= 0.85
+        assert error < 17
 
 
 @pytest.fixture(scope="module")
@@ -103,6 +106,7 @@ def test_turtlebot3s_imu_node_knows_the_speed(shared_data, turtlebot3):
         for side in ("left", "right")
     ]
     speed = np.interp(estimate["time"], *np.mean(wheels, axis=0))
+    print(f"speed {rms(speed):.3f} m/s, error {rms(estimate['speed'] - speed):.4f} m/s")
     assert rms(speed) > 0.08
     assert rms(estimate["speed"] - speed) < 0.004
 
@@ -123,6 +127,9 @@ def test_every_husky_node_follows_the_position_and_the_yaw_rate(shared_data, tmp
             np.interp(time, estimate["time"], estimate["north"]) - north,
         )
         yaw_error = estimate["yaw_rate"] - np.interp(estimate["time"], gyro_time, gyro)
+        print(
+            f"{node}: {rms(misses):.3f} m, at most {misses.max():.2f} m; {rms(yaw_error):.3f} rad/s"
+        )
         # Holding the last fix would miss the next by 0.44 m; the yaw rate's own RMS is 0.1 rad/s.
         assert rms(misses) < 0.25
         assert misses.max() < 1.2

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -66,11 +66,11 @@ class Result:
         ]
         return float(np.sqrt(np.nanmean(np.square(errors)[:, start:])))
 
-    def plot(self) -> Figure:
-        """Return a matplotlib figure of the states and each node's error."""
-        from duio_viz.plots import plot_run
+    def plot(self, *, parts: Collection[str] | None = None) -> Figure:
+        """Return a matplotlib figure: all of status, states, errors and inputs, or only `parts`."""
+        from duio_viz.plots import PARTS, plot_run
 
-        return plot_run(self._scenario, self._items())
+        return plot_run(self._scenario, self._items(), PARTS if parts is None else parts)
 
     def save_csv(self, path: PathLike) -> None:
         """Write what `duio simulate --csv` writes."""
