@@ -18,6 +18,8 @@ _FIRST_PROBATION = 3
 _PROBATION_GROWTH = 8
 _LONGEST_PROBATION = 3000
 _FORGIVEN = 1000
+# While a state is undetectable, even a part that may fail again is better than none.
+_PROBATION_IN_NEED = 24
 
 
 @dataclass
@@ -35,6 +37,8 @@ class OutageWatch:
         self._reports: dict[str, tuple[int, Report]] = {}
         self._standings: dict[Hashable, _Standing] = {}
         self._dead: set[str] = set()
+        self.in_need = False
+        """Whether the gains in force have given up a state."""
 
     def hear(self, report: Report) -> None:
         self._reports[report.node] = (self._reviews, report)
@@ -103,8 +107,10 @@ class OutageWatch:
             standing.failed, standing.changed_at = True, self._reviews
         if bad is not False:
             standing.last_bad = self._reviews
-        elif standing.failed and self._reviews - standing.last_bad >= standing.probation:
-            standing.failed, standing.changed_at = False, self._reviews
+        elif standing.failed:
+            longest = _PROBATION_IN_NEED if self.in_need else _LONGEST_PROBATION
+            if self._reviews - standing.last_bad >= min(standing.probation, longest):
+                standing.failed, standing.changed_at = False, self._reviews
         return standing.failed
 
 

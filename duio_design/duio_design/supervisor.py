@@ -76,6 +76,8 @@ class Supervisor:
     def issue(self, plan: Plan) -> None:
         """Make `plan` the next version. A part that has no design keeps the gains that it had."""
         self.plan = Plan(plan.outage, self.plan.nodes | plan.nodes, plan.problems)
+        # A node that is cut off alone loses states too, and is as much in need.
+        self._watch.in_need = bool(plan.problems) or any(one.lost for one in plan.nodes.values())
         self.version = max(self.version, self._newest_version) + 1
         self._requested = False
         steps = [report.step for report in self._watch.recent().values() if report.step >= 0] or [0]

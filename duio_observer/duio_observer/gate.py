@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from duio_core.linalg import Array
@@ -32,6 +34,10 @@ class Gate:
     def misfits(self) -> list[int]:
         """The rows that are followed although they are beyond the gate."""
         return [row for row, count in self.strikes.items() if count > self._patience]
+
+    def excuse(self, rows: Iterable[int]) -> None:
+        """Believe the next sample of these rows, since the estimate says little about them."""
+        self.strikes.update(dict.fromkeys(rows, self._patience))
 
     def admit(self, innovation: Array, covariance: Array, rows: int) -> int:
         """Return the rows to use, given the innovation's samples and its predicted covariance."""

@@ -20,13 +20,15 @@ _TROUBLE = 9.0
 _SUSPICION = 50.0
 _RECOVERED = 3.0
 _HOPELESS = 1e18
+# How often a start may turn out to be further off than was thought.
+_EXCUSES = 3
 
 _MEAN_OF_PROBES = np.array([0.0] + [1 / PROBES] * PROBES)
 
 _CAUSES = {
     Status.CONVERGING: "the start has not died away",
     Status.CONTAMINATED: "a missed sample let an unknown input in",
-    Status.DEGRADED: "too little arrives for these gains",
+    Status.DEGRADED: "too little arrives for these gains, or a neighbour is far off",
 }
 
 
@@ -36,6 +38,8 @@ class Health:
         self.clean = True
         self.level, self._suspicion = 1.0, 0.0
         self._cause: Status | None = None
+        self._misfits: Sequence[int] = ()
+        self._excuses = 0
         self.expect(gains)
 
     def expect(self, gains: NodeGains) -> None:
@@ -51,7 +55,24 @@ class Health:
 
     def doubt(self, cause: Status, *, clean: bool) -> None:
         """Blame `cause` until the probes have settled."""
-        self._cause, self.clean = cause, clean
+        self._cause, self.clean, self._misfits = cause, clean, ()
+
+    def begin(self, *, clean: bool) -> None:
+        self.doubt(Status.CONVERGING, clean=clean)
+        self._excuses = _EXCUSES
+
+    def blame_start(self) -> bool:
+        """Return whether a misfit may still be put down to a start that was further off."""
+        self._excuses -= 1
+        return self._excuses >= 0 and self._cause is Status.CONVERGING
+
+    def blame_rows(self, rows: Sequence[int]) -> None:
+        self._cause, self._misfits = Status.DEGRADED, rows
+
+    @property
+    def recovering(self) -> bool:
+        """Whether the error has a cause that is no fault of the node's own sensor or model."""
+        return self.troubled and not self._misfits
 
     @property
     def troubled(self) -> bool:
@@ -66,7 +87,7 @@ class Health:
         return self.level > _HOPELESS
 
     def judge(
-        self, samples: Array, following: str | None, silent: Sequence[int], misfits: Sequence[int]
+        self, samples: Array, following: str | None, silent: Sequence[int]
     ) -> tuple[Array, Status, str]:
         """Return the variance, the status and its reason."""
         spread = (samples * samples).dot(_MEAN_OF_PROBES)
@@ -79,17 +100,18 @@ class Health:
             if self._suspicion > _SUSPICION:
                 self._cause = Status.DEGRADED
         elif self.level < _RECOVERED:
-            self._cause, self.clean, self._suspicion = None, True, 0.0
-        if not (self._cause or self._lost or silent or misfits):
+            self._cause, self.clean, self._suspicion, self._misfits = None, True, 0.0, ()
+        if not (self._cause or self._lost or silent):
             return self.predicted, Status.OK, ""
 
         findings = [(Status.UNDETECTABLE, self._lost.reason)] if self._lost else []
         if self._cause:
             size = f"error about {math.sqrt(self.level):.2g} times the design's"
             place = 0 if self._cause is Status.CONTAMINATED else len(findings)
-            findings.insert(place, (self._cause, f"{_CAUSES[self._cause]}: {size}"))
+            outputs = ", ".join(str(row + 1) for row in self._misfits)
+            cause = f"output {outputs} does not fit the model" if outputs else _CAUSES[self._cause]
+            findings.insert(place, (self._cause, f"{cause}: {size}"))
         faults = [f"output {row + 1} is silent" for row in silent]
-        faults += [f"output {row + 1} does not fit the model" for row in misfits]
         findings += [(Status.DEGRADED, fault) for fault in faults]
         status = findings[0][0]
         return (

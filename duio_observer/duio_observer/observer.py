@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from duio_core.gains import NodeGains
-from duio_core.linalg import Array
+from duio_core.linalg import Array, regress
 from duio_core.model import NodeModel
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Status
 from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate
@@ -16,12 +16,16 @@ from duio_observer.gate import WIDE_PROBES, Gate
 from duio_observer.health import Health
 from duio_observer.probes import COLUMNS, shared_noise, step_noise, table_index
 from duio_observer.silence import RowWatch
+from duio_observer.turns import Turns
 from duio_observer.update import Update, Updates
 
 # Errors of unknown size, as multiples of the design's deviation.
 _START_ERROR = 10.0
 _RECOVERED_STATE_ERROR = 100.0
 _MISSED_INPUT_ERROR = 1000.0
+_LARGEST_GUESS = 1e6
+# An innovation shows only part of the error behind it.
+_ERROR_BEHIND_A_MISFIT = 3.0
 # Steps for which a node outside the design coasts when it does not hear its leader.
 _COASTING = 5
 # While all arrives and every neighbour is healthy the error is the design's, so the probes are read
@@ -37,8 +41,14 @@ class Observer:
     """
 
     def __init__(
-        self, node: NodeModel, gains: NodeGains, input_names: Sequence[str], gate: Gate
+        self,
+        node: NodeModel,
+        gains: NodeGains,
+        input_names: Sequence[str],
+        gate: Gate,
+        turns: Turns | None = None,
     ) -> None:
+        self._turns = turns if turns and turns.periods else None
         self.node, self.gate, self.rows = node, gate, RowWatch(node)
         self._input_names = input_names
         self._health = Health(node, gains)
@@ -69,6 +79,7 @@ class Observer:
         """
         self._step, self._first_step = step - 1, step
         self.place(np.zeros(len(self.node.A)), self._error_of_zero(y), clean=clean)
+        self.gate.excuse(np.flatnonzero(~(np.abs(y) < LARGEST_VALUE)).tolist())
         return self._advance(y, np.zeros(len(self.node.knows)), 0, feedback=True, gated=False)
 
     def join(self, y: Array, u: Array, neighbours: Sequence[Estimate]) -> Estimate:
@@ -90,7 +101,14 @@ class Observer:
         self._x[: len(state), 0] = state
         self._leader = None
         self.gate.strikes.clear()
-        self._health.doubt(Status.CONVERGING, clean=clean)
+        self._health.begin(clean=clean)
+
+    def move(self, state: Array) -> None:
+        """Replace the estimate of the last step by a user's guess, which may be the wrong one."""
+        leap = np.zeros(len(self.node.A))
+        leap[: len(state)] = state - self._x[: len(state), 0]
+        self.place(state)
+        self._x += self._known_error(leap)
 
     def update(self, y: Array, u: Array, neighbours: Sequence[Estimate]) -> Estimate:
         """Advance one step, given y(k), u(k − 1) and the neighbours' x̂(k − 1).
@@ -145,7 +163,7 @@ class Observer:
         """
         whitened = self._product[self._updates.whitened][: len(self._update.whitener)]
         probes = whitened[:, 1:]
-        if self._health.troubled and np.vdot(probes, probes) > WIDE_PROBES * whitened.size:
+        if self._health.recovering and np.vdot(probes, probes) > WIDE_PROBES * whitened.size:
             return None
         return self._update.whitener, whitened[:, 0].copy()
 
@@ -230,12 +248,16 @@ class Observer:
 
         update = updates.step(rows, heard, feedback)
         product = update.matrix.dot(self._operand, self._product)
+        if self._turns:
+            self._align_angles(self._turns, update, rows)
         distance = math.hypot(*self._whitened.tolist())
         if gated and (self.gate.strikes or distance > self.gate.distance):
             self._calm = False
             rows = self.gate.admit(product[updates.innovation], updates.innovation_covariance, rows)
             update = updates.step(rows, heard, feedback)
             update.matrix.dot(self._operand, product)
+            if misfits := [row for row in self.gate.misfits if rows >> row & 1]:
+                self._believe(misfits)
         if not update.decoupled:
             self._next_x += self._missed_input()
             self._health.doubt(Status.CONTAMINATED, clean=False)
@@ -251,6 +273,25 @@ class Observer:
             )
         return self._estimate(samples)
 
+    def _align_angles(self, turns: Turns, update: Update, rows: int) -> None:
+        innovation = self._product[self._updates.innovation, 0][: len(turns.shift)]
+        turns.align(innovation + turns.shift, rows)
+        if turns.shift.any():
+            self._sensed += turns.shift
+            update.matrix.dot(self._operand, self._product)
+
+    def _believe(self, misfits: list[int]) -> None:
+        """Either the estimate or these rows are far off, and the probes must carry that error."""
+        C, covariance = self.node.C[misfits], np.diag(self.gains.process_floor)
+        covariance = covariance + self.gains.covariance
+        innovation = self._product[self._updates.innovation, 0][misfits]
+        error = regress(covariance @ C.T, C @ covariance @ C.T) @ innovation
+        self._next_x += self._known_error(_ERROR_BEHIND_A_MISFIT * error)
+        if self._health.blame_start():
+            self.gate.excuse(misfits)
+        else:
+            self._health.blame_rows(misfits)
+
     def _estimate(self, samples: Array) -> Estimate:
         health, node = self._health, self.node.name
         if self._round < self._rounds:
@@ -258,10 +299,7 @@ class Observer:
             variance, status, detail = health.deviation**2, Status.CONVERGING, "between rounds"
         else:
             number = FINAL
-            misfits = self.gate.misfits if self.gate.strikes else ()
-            variance, status, detail = health.judge(
-                samples, self._leader, self.rows.silent, misfits
-            )
+            variance, status, detail = health.judge(samples, self._leader, self.rows.silent)
             if health.hopeless:
                 # Start again before anything overflows, and before a neighbour copies this.
                 self.place(np.zeros(len(self.node.A)), _RECOVERED_STATE_ERROR)
@@ -281,13 +319,17 @@ class Observer:
         in_units = size / np.abs(self.node.C[rows]).max(axis=1)
         guess = in_units.max(initial=0.0) / self._health.deviation
         return np.asarray(
-            np.clip(np.minimum(guess, in_deviations.max(initial=0.0)), _START_ERROR, 1e6)
+            np.clip(np.minimum(guess, in_deviations.max(initial=0.0)), _START_ERROR, _LARGEST_GUESS)
         )
 
     def _unknown_error(self, multiple: Array | float) -> Array:
         # Any fixed draw will do, as long as nodes that share the error share the draw.
         draw = shared_noise(self.node.Gamma.shape[1])[0, : len(self.node.A)]
         return np.asarray((multiple * self._health.deviation)[:, None] * draw)
+
+    def _known_error(self, error: Array) -> Array:
+        excess = np.abs(error / self._health.deviation).max() / _LARGEST_GUESS
+        return np.outer(error / max(excess, 1.0), shared_noise(1)[table_index(~self._step), 0])
 
     def _missed_input(self) -> Array:
         W = self.node.W

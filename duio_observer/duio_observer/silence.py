@@ -55,7 +55,7 @@ class RowWatch:
         # The last two gaps: the shorter one is the usual gap, even just after an outage.
         self._gaps = [(1, 1)] * len(rows)
         self.waiting = False
-        """Whether any row lacked the last step."""
+        """Whether any row has lacked a step lately, so that `note` needs the full ones too."""
         self.silent: tuple[int, ...] = ()
 
     def note(self, rows: int) -> None:
@@ -63,7 +63,7 @@ class RowWatch:
             if rows >> row & 1:
                 self._gaps[row] = (self._gaps[row][1], age + 1)
             self._age[row] = 0 if rows >> row & 1 else age + 1
-        self.waiting = any(self._age)
+        self.waiting = any(self._age) or any(gaps != (1, 1) for gaps in self._gaps)
         self.silent = tuple(
             row
             for row, age in enumerate(self._age)

@@ -20,6 +20,7 @@ from duio_observer.inbox import Inbox
 from duio_observer.observer import Observer
 from duio_observer.silence import LinkWatch
 from duio_observer.stamped_feed import max_delay
+from duio_observer.turns import Turns
 
 # How long a late node listens for a neighbour's estimate before it starts from nothing.
 _LISTENING_STEPS = 5
@@ -81,10 +82,12 @@ class Stepper:
         if self.observer is not None:
             self._pending = [*self._pending[1 - _PENDING_GAINS :], (start_step, version, gains)]
             return
-        distance = self._scenario.nodes[self.name].gate
+        described = self._scenario.nodes[self.name]
+        distance = described.gate
         patience = 0 if distance is None and self._conditions.simulated_plant else PATIENCE
         gate = Gate(self._node, distance or DEFAULT_GATE, patience)
-        self.observer = Observer(self._node, gains, self._scenario.unknown_inputs, gate)
+        turns = None if self._conditions.simulated_plant else Turns(described.sources)
+        self.observer = Observer(self._node, gains, self._scenario.unknown_inputs, gate, turns)
         self.gains_version = version
 
     def reset(self, state: Array | None = None) -> None:
@@ -215,7 +218,7 @@ class Stepper:
     ) -> Estimate | None:
         if self.estimate is not None:
             if self._placed is not None:
-                observer.place(self._placed)
+                observer.move(self._placed)
                 self._placed = None
             return observer.update(reading.y, reading.u, estimates)
         if estimates:

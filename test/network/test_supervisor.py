@@ -70,3 +70,10 @@ def test_a_request_brings_one_new_version_whatever_one_clock_says():
     bench = Bench()
     bench.supervisor.request_redesign()
     assert bench.run(20, skew={"n3": 10**9}) == [Outage()]
+
+
+def test_a_node_that_a_state_depends_on_is_soon_taken_back_however_often_it_has_failed():
+    bench = Bench()
+    for _ in range(5):
+        assert bench.run(30, absent=["n2"])[-1].nodes == {"n2"}
+        assert bench.run(30)[-1] == Outage()

@@ -138,3 +138,51 @@ def test_a_jump_in_a_told_random_input_is_not_gated():
         observer.step([0.0], [0.0])
     observer.step([0.0], [100.0])
     assert observer.unknown_inputs["heater1"] == pytest.approx(100, abs=0.5)
+
+
+def worst_at_ok(estimates, truth):
+    """Return the largest error, in published deviations, of the estimates that claim to be OK."""
+    return max(
+        np.abs((one.state - x) / np.sqrt(one.variance)).max()
+        for one, x in zip(estimates, truth, strict=True)
+        if one.status is Status.OK
+    )
+
+
+def test_wild_samples_that_are_believed_are_never_healthy_at_any_node(ring):
+    x, u, y = trajectory(ring[0], 520, np.sin)
+    y["n2"][200:204, 0] = -143.6
+    for estimates in by_hand(*ring, y, u).values():
+        assert np.abs(estimates[215].state - x[215]).max() > 0.5
+        assert worst_at_ok(estimates, x) < 6
+        assert estimates[-1].status is Status.OK
+
+
+@pytest.mark.parametrize(("x0", "first_sample"), [([0, 30], 0), ([1000, 0], 2)])
+def test_a_start_further_off_than_the_first_sample_shows_is_still_converging(x0, first_sample):
+    A, nodes = np.array([[1, 0.1], [0, 1]]), {"a": {"C": [[1, 0]], "noise": 0.01}}
+    scenario = duio.scenario_from_arrays(A=A, dt=0.1, process_noise=1e-6, nodes=nodes)
+    observer = duio.Observer(scenario, duio.design(scenario), "a")
+    truth = [np.linalg.matrix_power(A, k) @ x0 for k in range(800)]
+    estimates = [
+        observer.step([x[0] if k >= first_sample else np.nan]) for k, x in enumerate(truth)
+    ]
+    assert {one.status for one in estimates} == {Status.CONVERGING, Status.OK}
+    assert worst_at_ok(estimates, truth) < 6
+
+
+def test_a_sensor_far_noisier_than_stated_is_not_put_down_to_the_start_for_ever():
+    observer, _ = lone_sensor()
+    noise = np.random.default_rng(0).normal(0, 30, 600)
+    estimates = [observer.step([value]) for value in noise][100:]
+    assert {one.status for one in estimates} == {Status.DEGRADED}
+    assert all("output 1 does not fit" in one.detail for one in estimates)
+
+
+def test_long_outages_do_not_delay_the_notice_of_the_next():
+    observer, _ = lone_sensor()
+    for _ in range(4):
+        outage = [observer.step([np.nan]) for _ in range(200)]
+        assert "output 1 is silent" in outage[9].detail
+        for _ in range(100):
+            observer.step([0.0])

@@ -175,3 +175,13 @@ def test_e_is_the_papers_pseudo_inverse():
     rng = np.random.default_rng(0)
     C, W = rng.normal(size=(4, 5)) * [[1], [10], [0.1], [1]], rng.normal(size=(5, 2))
     assert np.allclose(decoupled_dynamics(np.eye(5), C, W)[0], -W @ np.linalg.pinv(C @ W))
+
+
+def test_an_undamped_mode_that_sets_the_level_is_damped_as_by_the_sdp():
+    springs = scipy.linalg.expm(
+        0.1 * np.array([[0, 0, 1, 0], [0, 0, 0, 1], [-2, 1, 0, 0], [1, -2, 0, 0]])
+    )
+    nodes, neighbours = network({"A": springs}, [[[1, 0, 0, 0]]])
+    part = design_part(nodes, neighbours, DesignSettings())
+    assert part.beta["n0"] == pytest.approx(8**0.5, rel=1e-3)
+    assert np.abs(np.linalg.eigvals(springs - part.rules["n0"].K @ nodes[0].C)).max() < 0.98

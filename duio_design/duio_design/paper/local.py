@@ -19,6 +19,7 @@ from duio_design.subspaces import complement, unobservable
 MAX_SDP_STATES = 45
 MAX_FALLBACK_STATES = 25
 POLE_RANGE = (0.5, 0.8)
+_SAME_LEVEL = 0.005
 
 
 def local_gain(name: str, split: Decomposition, settings: DesignSettings) -> tuple[Array, float]:
@@ -31,7 +32,9 @@ def local_gain(name: str, split: Decomposition, settings: DesignSettings) -> tup
     else:
         gains = _hinf(name, A, C, E, settings.hinf_solver)
     rated = [(K, noise_gain(A, C, E, K)) for K in gains]
-    K, beta = min(rated, key=lambda pair: pair[1], default=(E, math.inf))
+    lowest = min((beta for _, beta in rated), default=math.inf)
+    optimal = [pair for pair in rated if pair[1] <= lowest * (1 + _SAME_LEVEL)]
+    K, beta = min(optimal, key=lambda pair: _radius(A - pair[0] @ C), default=(E, math.inf))
     if math.isfinite(beta):
         return K, beta
     way, other = (
@@ -53,7 +56,8 @@ def _hinf(name: str, A: Array, C: Array, E: Array, solver: str) -> list[Array]:
         if found := riccati.local_gain(A, C, E):
             gains.append(found[0])
             # A gain well below the level shows that the bisection refused feasible levels.
-            if math.isclose(noise_gain(A, C, E, found[0]), found[1], rel_tol=0.005):
+            tight = math.isclose(noise_gain(A, C, E, found[0]), found[1], rel_tol=_SAME_LEVEL)
+            if tight and not _hardly_damped(A, A - found[0] @ C):
                 return gains
         if len(A) > MAX_FALLBACK_STATES:
             return gains
@@ -64,6 +68,16 @@ def _hinf(name: str, A: Array, C: Array, E: Array, solver: str) -> list[Array]:
         )
     K = plain_sdp.local_gain(A, C, E)
     return gains if K is None else [*gains, K]
+
+
+def _hardly_damped(A: Array, loop: Array) -> bool:
+    """If a mode on the unit circle sets the level, Riccati gives the least of the optimal gains."""
+    on_circle = np.abs(np.abs(np.linalg.eigvals(A)) - 1) < 1e-6
+    return bool(on_circle.any()) and _radius(loop) > 0.998
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
 def _placed(A: Array, C: Array) -> list[Array]:

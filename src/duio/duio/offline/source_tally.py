@@ -40,6 +40,7 @@ class SourceTally:
         self._node, self._feed = node, feed
         self._steps = 0
         self._used, self._missing, self._unused = [0] * rows, [0] * rows, [0] * rows
+        self._gated, self._rejections = [0] * rows, [0] * rows
         self._tested, self._squares, self._variance = [0] * rows, [0.0] * rows, [0.0] * rows
 
     def note(self, observer: Observer) -> None:
@@ -49,7 +50,9 @@ class SourceTally:
             zip(self._feed.samples_taken, observer.used, strict=True)
         ):
             self._missing[row] += not count
-            (self._used if used else self._unused)[row] += count
+            rejected = observer.gate.rejections[row] > self._rejections[row]
+            (self._used if used else self._gated if rejected else self._unused)[row] += count
+        self._rejections = list(observer.gate.rejections)
         if surprises := observer.surprises():
             # Each row against its prediction from all the others, so that the blame falls on one.
             whitener, whitened = surprises
@@ -77,9 +80,11 @@ class SourceTally:
             noise = float(node.R[index, index])
             due_gaps = round(self._steps * (1 - node.availability[index]))
             missing = max(0, self._missing[index] - due_gaps)
-            counts = (self._used[index], missing, self._unused[index], dropped)
+            counts = (self._used[index], missing, self._gated[index], dropped + self._unused[index])
             share = 1 - self._missing[index] / max(1, self._steps)
-            slow = 0 < share < 0.75 * node.availability[index]
+            # Outages lower the share too, but leave the usual gap as it is.
+            usual = self._feed.period / channel.gap if channel.gap else 1.0
+            slow = share > 0 and max(share, usual) < 0.75 * node.availability[index]
             rate = _rounded(share / self._feed.period) if slow else None
             fit = self._fit(index, noise)
             summaries.append(SourceSummary(self._node, label, *counts, noise, *fit, rate))
