@@ -8,24 +8,18 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from duio_core.gains import NodeGains
-from duio_core.linalg import Array, regress
+from duio_core.linalg import Array
 from duio_core.model import NodeModel
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Status
+from duio_observer import guesses
 from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate
 from duio_observer.gate import WIDE_PROBES, Gate
 from duio_observer.health import Health
-from duio_observer.probes import COLUMNS, shared_noise, step_noise, table_index
+from duio_observer.probes import COLUMNS, step_noise, table_index
 from duio_observer.silence import RowWatch
 from duio_observer.turns import Turns
 from duio_observer.update import Update, Updates
 
-# Errors of unknown size, as multiples of the design's deviation.
-_START_ERROR = 10.0
-_RECOVERED_STATE_ERROR = 100.0
-_MISSED_INPUT_ERROR = 1000.0
-_LARGEST_GUESS = 1e6
-# An innovation shows only part of the error behind it.
-_ERROR_BEHIND_A_MISFIT = 3.0
 # Steps for which a node outside the design coasts when it does not hear its leader.
 _COASTING = 5
 # While all arrives and every neighbour is healthy the error is the design's, so the probes are read
@@ -66,7 +60,7 @@ class Observer:
         self._adopt_gains(gains)
         self._x[:] = state
         if self._leader is None and lost is not None and self._handicap // 2 < handicap // 2:
-            self._x += lost.projector @ self._unknown_error(_RECOVERED_STATE_ERROR)
+            self._x += lost.projector @ self._unknown_error(guesses.RECOVERED_STATE)
             self._health.doubt(Status.CONVERGING, clean=False)
         elif self._leader is not None and gains.neighbours:
             self._leader = None
@@ -78,7 +72,10 @@ class Observer:
         A start is `clean` if the whole network starts now, so that there is nobody to disturb.
         """
         self._step, self._first_step = step - 1, step
-        self.place(np.zeros(len(self.node.A)), self._error_of_zero(y), clean=clean)
+        error = guesses.distance_from_zero(
+            self.node, self._health.deviation, y, self._updates.innovation_covariance
+        )
+        self.place(np.zeros(len(self.node.A)), error, clean=clean)
         self.gate.excuse(np.flatnonzero(~(np.abs(y) < LARGEST_VALUE)).tolist())
         return self._advance(y, np.zeros(len(self.node.knows)), 0, feedback=True, gated=False)
 
@@ -88,12 +85,12 @@ class Observer:
         self._step = best.step
         self._follow(best)
         if best.handicap > self._handicap:
-            self._x += self._unknown_error(_RECOVERED_STATE_ERROR)
+            self._x += self._unknown_error(guesses.RECOVERED_STATE)
             self._health.doubt(Status.CONVERGING, clean=False)
         return self._advance(y, u, 0, feedback=False)
 
     def place(
-        self, state: Array, error: Array | float = _START_ERROR, *, clean: bool = True
+        self, state: Array, error: Array | float = guesses.START, *, clean: bool = True
     ) -> None:
         """Take `state` as the estimate of the last step."""
         self._operand[:], self._calm = 0.0, False
@@ -108,7 +105,7 @@ class Observer:
         leap = np.zeros(len(self.node.A))
         leap[: len(state)] = state - self._x[: len(state), 0]
         self.place(state)
-        self._x += self._known_error(leap)
+        self._x += guesses.along(leap, self._health.deviation, self._step)
 
     def update(self, y: Array, u: Array, neighbours: Sequence[Estimate]) -> Estimate:
         """Advance one step, given y(k), u(k − 1) and the neighbours' x̂(k − 1).
@@ -259,7 +256,7 @@ class Observer:
             if misfits := [row for row in self.gate.misfits if rows >> row & 1]:
                 self._believe(misfits)
         if not update.decoupled:
-            self._next_x += self._missed_input()
+            self._next_x += guesses.missed_input(self.node, self._health.deviation, self._step)
             self._health.doubt(Status.CONTAMINATED, clean=False)
 
         self._update: Update = update
@@ -282,11 +279,10 @@ class Observer:
 
     def _believe(self, misfits: list[int]) -> None:
         """Either the estimate or these rows are far off, and the probes must carry that error."""
-        C, covariance = self.node.C[misfits], np.diag(self.gains.process_floor)
-        covariance = covariance + self.gains.covariance
         innovation = self._product[self._updates.innovation, 0][misfits]
-        error = regress(covariance @ C.T, C @ covariance @ C.T) @ innovation
-        self._next_x += self._known_error(_ERROR_BEHIND_A_MISFIT * error)
+        self._next_x += guesses.behind_misfit(
+            self.node.C[misfits], innovation, self.gains, self._health.deviation, self._step
+        )
         if self._health.blame_start():
             self.gate.excuse(misfits)
         else:
@@ -302,7 +298,7 @@ class Observer:
             variance, status, detail = health.judge(samples, self._leader, self.rows.silent)
             if health.hopeless:
                 # Start again before anything overflows, and before a neighbour copies this.
-                self.place(np.zeros(len(self.node.A)), _RECOVERED_STATE_ERROR)
+                self.place(np.zeros(len(self.node.A)), guesses.RECOVERED_STATE)
                 health.doubt(Status.DEGRADED, clean=False)
                 return self._estimate(self._x.copy())
             self._calm = status is _OK and not self._rounds and health.settled
@@ -311,29 +307,5 @@ class Observer:
             node, self._step, variance, status, detail, number, samples, clean, handicap
         )
 
-    def _error_of_zero(self, y: Array) -> Array:
-        """Guess from the first measurement how many deviations each state is away from zero."""
-        rows = np.flatnonzero((np.abs(y) < LARGEST_VALUE) & self.node.C[: len(y)].any(axis=1))
-        size = np.abs(y[rows])
-        in_deviations = size / np.sqrt(np.diag(self._updates.innovation_covariance)[rows])
-        in_units = size / np.abs(self.node.C[rows]).max(axis=1)
-        guess = in_units.max(initial=0.0) / self._health.deviation
-        return np.asarray(
-            np.clip(np.minimum(guess, in_deviations.max(initial=0.0)), _START_ERROR, _LARGEST_GUESS)
-        )
-
     def _unknown_error(self, multiple: Array | float) -> Array:
-        # Any fixed draw will do, as long as nodes that share the error share the draw.
-        draw = shared_noise(self.node.Gamma.shape[1])[0, : len(self.node.A)]
-        return np.asarray((multiple * self._health.deviation)[:, None] * draw)
-
-    def _known_error(self, error: Array) -> Array:
-        excess = np.abs(error / self._health.deviation).max() / _LARGEST_GUESS
-        return np.outer(error / max(excess, 1.0), shared_noise(1)[table_index(~self._step), 0])
-
-    def _missed_input(self) -> Array:
-        W = self.node.W
-        reach = np.abs(W / self._health.deviation[:, None]).max(axis=0)
-        size = _MISSED_INPUT_ERROR / np.where(reach > 0, reach, np.inf)
-        draw = shared_noise(W.shape[1])[table_index(~self._step)]
-        return np.asarray((W * size) @ draw)
+        return guesses.in_any_direction(self.node, self._health.deviation, multiple)

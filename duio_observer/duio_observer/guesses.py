@@ -1,0 +1,60 @@
+"""Errors that no design predicts, guessed so that they can be added to the probes.
+
+Each function takes the design's deviation per state, and most return one row of samples per state.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from duio_core.gains import NodeGains
+from duio_core.linalg import Array, regress
+from duio_core.model import NodeModel
+from duio_observer.estimate import LARGEST_VALUE
+from duio_observer.probes import shared_noise, table_index
+
+# Errors of unknown size, as multiples of the design's deviation.
+START = 10.0
+RECOVERED_STATE = 100.0
+_MISSED_INPUT = 1000.0
+_LARGEST = 1e6
+# An innovation shows only part of the error behind it.
+_BEHIND_A_MISFIT = 3.0
+
+
+def distance_from_zero(
+    node: NodeModel, deviation: Array, y: Array, innovation_covariance: Array
+) -> Array:
+    """Guess from the first measurement how many deviations each state is away from zero."""
+    rows = np.flatnonzero((np.abs(y) < LARGEST_VALUE) & node.C[: len(y)].any(axis=1))
+    size = np.abs(y[rows])
+    in_deviations = size / np.sqrt(np.diag(innovation_covariance)[rows])
+    in_units = size / np.abs(node.C[rows]).max(axis=1)
+    guess = np.minimum(in_units.max(initial=0.0) / deviation, in_deviations.max(initial=0.0))
+    return np.asarray(np.clip(guess, START, _LARGEST))
+
+
+def in_any_direction(node: NodeModel, deviation: Array, multiple: Array | float) -> Array:
+    # Any fixed draw will do, as long as nodes that share the error share the draw.
+    draw = shared_noise(node.Gamma.shape[1])[0, : len(node.A)]
+    return np.asarray((multiple * deviation)[:, None] * draw)
+
+
+def along(error: Array, deviation: Array, step: int) -> Array:
+    excess = np.abs(error / deviation).max() / _LARGEST
+    return np.outer(error / max(excess, 1.0), shared_noise(1)[table_index(~step), 0])
+
+
+def behind_misfit(
+    C: Array, innovation: Array, gains: NodeGains, deviation: Array, step: int
+) -> Array:
+    """Return the likeliest error that would explain the whole innovation of these rows."""
+    covariance = gains.covariance + np.diag(gains.process_floor)
+    error = regress(covariance @ C.T, C @ covariance @ C.T) @ innovation
+    return along(_BEHIND_A_MISFIT * error, deviation, step)
+
+
+def missed_input(node: NodeModel, deviation: Array, step: int) -> Array:
+    reach = np.abs(node.W / deviation[:, None]).max(axis=0)
+    size = _MISSED_INPUT / np.where(reach > 0, reach, np.inf)
+    return np.asarray((node.W * size) @ shared_noise(node.W.shape[1])[table_index(~step)])
