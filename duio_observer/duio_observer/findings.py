@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 from duio_observer.stamped_feed import Channel
+
+# Stamps that are more seconds behind than this are on another clock.
+_LONGEST_LATENCY = 10.0
 
 
 def source_findings(channels: Iterable[Channel], tolerance: float) -> dict[tuple[str, str], str]:
@@ -16,11 +20,28 @@ def source_findings(channels: Iterable[Channel], tolerance: float) -> dict[tuple
             continue
         if channel.unstamped:
             findings[topic, "stamp"] = f"{topic} has no stamps, so its time of arrival is used"
-        elif abs(channel.ahead) > tolerance:
-            side = "ahead of" if channel.ahead > 0 else "behind"
-            mended = channel.source.time_offset - channel.ahead
-            findings[topic, "clock"] = (
-                f"the stamps of {topic} are {abs(channel.ahead):.2f} s {side} the clock that "
-                f"receives them: synchronise the clocks, or set time_offset: {mended:.2f}"
+        elif channel.stuck:
+            findings[topic, "stuck"] = (
+                f"the stamp of {topic} is stuck, so its messages are dropped as repeats: "
+                "check its driver"
             )
+        elif abs(channel.ahead) > tolerance:
+            findings[topic, "clock"] = _clock_advice(channel)
     return findings
+
+
+def _clock_advice(channel: Channel) -> str:
+    source, ahead = channel.source, channel.ahead
+    side = "ahead of" if ahead > 0 else "behind"
+    advice = (
+        f"the stamps of {source.topic} are {abs(ahead):.2f} s {side} the clock that receives "
+        f"them: synchronise the clocks, or set time_offset: {source.time_offset - ahead:.2f}"
+    )
+    if 0 < -ahead < _LONGEST_LATENCY:
+        # A quarter more for jitter, rounded up to a tenth of a second.
+        delay = math.ceil(-12.5 * ahead) / 10
+        advice += (
+            ". If the stamps are right and this is latency, "
+            f"raise graph.max_delay to {delay:g} instead"
+        )
+    return advice

@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,14 @@ from duio_observer.feed import Reading
 # This many unusable samples in a row, over this many seconds, mean that time has jumped.
 _STRAYS_BEFORE_A_JUMP = 3
 _SECONDS_BEFORE_A_JUMP = 0.3
+# A stamp that leads by this much more than usual, or by `max_delay`, is in doubt. Any smaller lead
+# must cost too few of the following samples to pass for a jump.
+_SECONDS_EARLY = 0.2
+# This many such stamps in a row are right after all.
+_EARLY_BEFORE_BELIEF = 3
+# A stamp is stuck once it has been repeated for this many seconds and this many usual gaps.
+_SECONDS_STUCK = 2.0
+_GAPS_STUCK = 5
 # A sensor at the rate of the steps keeps to one sample per step while its stamps are within this
 # many periods of them. Otherwise jitter about the edge of a step would leave many empty.
 _SLACK = 0.8
@@ -31,6 +40,12 @@ def max_delay(scenario: Scenario) -> float:
     return min(0.2, 20 * scenario.dt) if delay is None else delay
 
 
+class _Sample(NamedTuple):
+    stamp: float
+    value: float
+    arrival: float
+
+
 @dataclass(eq=False)
 class Channel:
     """What has been seen of one source."""
@@ -41,6 +56,8 @@ class Channel:
     dropped: int = 0
     """Repeated, out of order, too late, or on another clock."""
     unstamped: bool = False
+    stuck: bool = False
+    """Whether messages keep coming, but their stamp has long stood still."""
     ahead: float = 0.0
     """Seconds by which the stamps lead the node's clock, smoothed."""
     stamp: float = -math.inf
@@ -49,6 +66,10 @@ class Channel:
     """The usual time between stamps."""
     step: int = 0
     """The step that the last sample went to."""
+    latest: _Sample | None = None
+    """The last sample that was no repeat, whether or not it was used."""
+    doubted: list[_Sample] = field(default_factory=list)
+    """Samples from the future, which do not count as `stamp` until they are borne out."""
 
 
 @dataclass
@@ -58,11 +79,17 @@ class _Strays:
     enough: int
     count: int = 0
     since: float = 0.0
+    stamps: dict[int, float] = field(default_factory=dict)
 
-    def add(self, now: float) -> bool:
+    def add(self, now: float, row: int = 0, stamp: float | None = None) -> bool:
         """Count one more, and return whether that shows a jump in time."""
         if not self.count:
-            self.since = now
+            self.since, self.stamps = now, {}
+        if stamp is not None:
+            previous, self.stamps[row] = self.stamps.get(row, -math.inf), stamp
+            # On a new timeline, time goes forwards too.
+            if stamp <= previous:
+                return False
         self.count += 1
         return self.count >= self.enough and now - self.since >= _SECONDS_BEFORE_A_JUMP
 
@@ -98,12 +125,21 @@ class StampedFeed:
         channel.received += 1
         channel.unstamped |= stamp is None
         stamp = (now if stamp is None else stamp) + channel.source.time_offset
+        sample, latest = _Sample(stamp, value, now), channel.latest
         if not abs(value) < LARGEST_VALUE:
             channel.invalid += 1
-        elif index >= len(self._sensors):
-            self._input(index - len(self._sensors), channel, stamp, value, now)
+        elif latest is not None and stamp in (latest.stamp, channel.stamp):
+            channel.dropped += 1
+            # An input holds its value, so to say the same again loses nothing.
+            if index < len(self._sensors) or value != latest.value:
+                gap = channel.gap or 1 / (channel.source.rate or math.inf)
+                channel.stuck = now - latest.arrival > max(_SECONDS_STUCK, _GAPS_STUCK * gap)
         else:
-            self._output(index, channel, stamp, value, now)
+            channel.latest, channel.stuck = sample, False
+            if index < len(self._sensors):
+                self._output(index, channel, sample)
+            else:
+                self._input(index - len(self._sensors), channel, sample)
 
     def neighbour_finished(self, step: int, now: float) -> None:
         if any(self._active(channel, now) for channel in self._sensors):
@@ -140,6 +176,10 @@ class StampedFeed:
                 if self._has_more(channel, step) and self._active(channel, now):
                     return None
 
+        for row, channel in enumerate(self._sensors):
+            # Nothing has contradicted it, and now is its last chance.
+            while channel.doubted and self._step_of(channel.doubted[0].stamp) <= step:
+                self._believe(row, channel)
         y = np.full(len(self._sensors), np.nan)
         self.samples_taken = [0] * len(y)
         for row, (total, count) in self._sums.pop(step, {}).items():
@@ -153,47 +193,75 @@ class StampedFeed:
         """Wait for the next sample, and start afresh from its stamp."""
         self._next, self.newest_step = None, -math.inf
 
-    def _output(self, row: int, channel: Channel, stamp: float, value: float, now: float) -> None:
-        step = self._step_of(stamp)
+    def _output(self, row: int, channel: Channel, sample: _Sample) -> None:
+        stamp, _, now = sample
         if self._next is None:
-            self._begin(step, stamp - now)
+            self._begin(self._step_of(stamp), stamp - now)
         assert self._next is not None
-        following = channel.step + 1
+        near = abs(self._step_of(stamp) - self._next) * self.period < self._horizon
+        leap = max(1.0, 5 * channel.gap, 5 * self.period)
+        last = channel.doubted[-1] if channel.doubted else channel
+        wild = self._active(channel, now) and stamp - now > last.stamp - last.arrival + leap
+        fits = near and stamp > channel.stamp and not wild
+        if fits:
+            channel.doubted = [other for other in channel.doubted if other.stamp < stamp]
+            if self._is_in_doubt(channel, sample) and not self._may_be_racing(channel):
+                if channel.stamp == -math.inf:
+                    channel.ahead = stamp - now
+                channel.doubted.append(sample)
+                channel.dropped += 1
+                return
+        self._follow_clock(channel, stamp, now)
+        while fits and channel.doubted:
+            self._believe(row, channel)
+        if fits and self._place(row, channel, sample):
+            return
+        if self._strays.add(now, row, stamp):
+            self._begin(self._step_of(stamp), stamp - now)
+            channel.ahead, channel.step = stamp - now, self._next - 1
+            self._place(row, channel, sample)
+        else:
+            channel.dropped += 1
+
+    def _believe(self, row: int, channel: Channel) -> None:
+        """Use the oldest sample in doubt, which has so far counted as dropped."""
+        channel.dropped -= self._place(row, channel, channel.doubted.pop(0))
+
+    def _place(self, row: int, channel: Channel, sample: _Sample) -> bool:
+        """Add a sample to its step, or return False if it is too late for that."""
+        assert self._next is not None
+        stamp, value, now = sample
+        step, following = self._step_of(stamp), channel.step + 1
         in_rhythm = self._keeps_pace(channel) and abs(stamp / self.period - following) < _SLACK
         if in_rhythm and following >= self._next:
             step = following
-        self._follow_clock(channel, stamp, now)
-        near = abs(step - self._next) * self.period < self._horizon
-        # One stamp from the future must not make all that follow it look out of order.
-        leap = max(1.0, 5 * channel.gap, 5 * self.period)
-        wild = self._active(channel, now) and stamp - now > channel.stamp - channel.arrival + leap
-        if near and stamp > channel.stamp and not wild:
-            self._follow_rate(channel, stamp, now)
-            # A step that was closed in the belief that no more would come passes the rest on.
-            usable = step >= self._next - self._closed_early
-        else:
-            usable = False
-        if not usable:
-            if not self._strays.add(now):
-                channel.dropped += 1
-                return
-            step = self._step_of(stamp)
-            self._begin(step, stamp - now)
-            channel.ahead = stamp - now
-            self._follow_rate(channel, stamp, now)
+        self._follow_rate(channel, stamp, now)
+        # A step that was closed in the belief that no more would come passes the rest on.
+        if step < self._next - self._closed_early:
+            return False
         self._strays.count = 0
         step = channel.step = max(step, self._next)
         self.newest_step, self.started = max(self.newest_step, step), True
         sums = self._sums.setdefault(step, {})
         total, count = sums.get(row, (0.0, 0))
         sums[row] = (total + value, count + 1)
+        return True
 
-    def _input(self, column: int, channel: Channel, stamp: float, value: float, now: float) -> None:
+    def _input(self, column: int, channel: Channel, sample: _Sample) -> None:
+        stamp, value, now = sample
+        in_doubt = self._is_in_doubt(channel, sample)
         self._follow_clock(channel, stamp, now)
         if 0 <= channel.stamp - stamp < self._horizon:
             channel.dropped += 1
             return
-        channel.stamp, channel.arrival = stamp, now
+        while channel.doubted and channel.doubted[-1].stamp >= stamp:
+            changes = self._changes.get(self._step_of(channel.doubted.pop().stamp) + 1, {})
+            channel.dropped += changes.pop(column, None) is not None
+        # An input hurries no step, so one in doubt can be scheduled now and withdrawn later.
+        if in_doubt:
+            channel.doubted.append(sample)
+        else:
+            channel.stamp, channel.arrival, channel.doubted = stamp, now, []
         # The value acts from its own step on, so it first shows in the step after.
         step = self._step_of(stamp) + 1
         if self._next is not None and 0 < (step - self._next) * self.period < self._horizon:
@@ -201,6 +269,24 @@ class StampedFeed:
         else:
             self._u[column] = value
             self._changes.get(self._next or 0, {}).pop(column, None)
+
+    def _is_in_doubt(self, channel: Channel, sample: _Sample) -> bool:
+        """Return whether the stamp is so early that the next ones might look out of order."""
+        if len(channel.doubted) + 1 >= _EARLY_BEFORE_BELIEF:
+            return False
+        if channel.stamp == -math.inf:
+            expected = sample.arrival + self._ahead
+        else:
+            # In a burst or a fast-played bag the stamps outrun the clock, but keep their gap.
+            expected = channel.stamp + max(sample.arrival - channel.arrival, channel.gap)
+        return sample.stamp > expected + min(self._delay, _SECONDS_EARLY)
+
+    def _may_be_racing(self, channel: Channel) -> bool:
+        """Return whether a bag may be playing fast, so that a sample must not be held up."""
+        if channel.stamp == -math.inf:
+            return False
+        # The smoothed lead lags behind one that keeps growing.
+        return not channel.gap or channel.stamp - channel.arrival > channel.ahead + _SECONDS_EARLY
 
     def _follow_clock(self, channel: Channel, stamp: float, now: float) -> None:
         if not self._active(channel, now):
@@ -234,6 +320,9 @@ class StampedFeed:
     def _notice_clock(self, now: float) -> None:
         if now < self._now - _SECONDS_BEFORE_A_JUMP:
             self.abandon_timeline()
+            # A looping bag brings the same stamps again.
+            for channel in self.channels:
+                channel.latest = None
         self._now = now
 
     def _step_of(self, stamp: float) -> int:
@@ -251,5 +340,6 @@ class StampedFeed:
         self.newest_step = -math.inf
         for channel in self.channels:
             channel.stamp = channel.arrival = -math.inf
+            channel.doubted.clear()
         self._next, self._ahead, self._closed_early = step, ahead, False
         self._strays.count = self._stray_hints.count = 0

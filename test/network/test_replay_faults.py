@@ -110,6 +110,39 @@ def test_repeats_change_nothing_and_are_counted(replay):
     np.testing.assert_array_equal(repeated["gauge"], clean["gauge"])
 
 
+def test_a_slow_fix_that_is_republished_counts_once(replay):
+    _, rows = samples()
+    levels, rates = rows[::2], rows[1::2]
+    _, _, once = replay(levels[::10] + rates, ", rate: 1")
+    copies = [[row[0], *levels[k // 10 * 10][1:]] for k, row in enumerate(levels)]
+    summary, source, again = replay(copies + rates, ", rate: 1")
+    assert summary["warnings"] == summary["events"] == []
+    assert (source["used"], source["dropped"]) == (40, 360)
+    np.testing.assert_equal(again, once)
+
+
+def test_a_stuck_stamp_is_a_silent_sensor_with_its_cause(replay):
+    _, rows = samples()
+    for row in rows[400::2]:
+        row[2] = rows[398][2]
+    summary, source, _ = replay(rows)
+    assert (source["used"], source["dropped"]) == (200, 200)
+    assert summary["nodes"]["gauge"]["status"] == "undetectable"
+    assert "reset" not in [event["kind"] for event in summary["events"]]
+    (warning,) = summary["warnings"]
+    assert warning.startswith("the stamp of /level is stuck")
+
+
+def test_a_stamp_from_the_future_leaves_the_same_as_a_missing_sample(replay):
+    _, rows = samples()
+    _, _, without = replay(rows[:400] + rows[401:])
+    rows[400][2] += 0.8
+    summary, source, despite = replay(rows)
+    assert summary["warnings"] == summary["events"] == []
+    assert (source["used"], source["dropped"]) == (399, 1)
+    np.testing.assert_equal(despite, without)
+
+
 def test_zero_stamps_fall_back_on_arrival_with_one_warning(replay):
     _, rows = samples()
     _, _, clean = replay(rows)
@@ -118,13 +151,20 @@ def test_zero_stamps_fall_back_on_arrival_with_one_warning(replay):
     np.testing.assert_array_equal(unstamped["gauge"], clean["gauge"])
 
 
-@pytest.mark.parametrize("offset", [0.77, -3600.0])
-def test_another_clock_is_named_and_time_offset_mends_it(replay, offset):
+@pytest.mark.parametrize(
+    ("offset", "seen", "advice"),
+    [(0.775, "0.77 s ahead of", "-0.77"), (-3599.995, "3600.00 s behind", "3600.00")],
+)
+def test_another_clock_is_named_and_time_offset_mends_it(replay, offset, seen, advice):
+    """The samples take 5 ms to arrive, which counts towards what is seen."""
     _, rows = samples()
     _, _, clean = replay(rows)
     skewed = [[a, t, s + offset * (t == "/level"), v] for a, t, s, v in rows]
     summary, source, _ = replay(skewed)
-    assert f"/level are {abs(offset - 0.005):.1f}"[:-2] in summary["warnings"][0]
+    assert summary["warnings"] == [
+        f"the stamps of /level are {seen} the clock that receives them: "
+        f"synchronise the clocks, or set time_offset: {advice}"
+    ]
     assert source["used"] == 400
     summary, _, mended = replay(skewed, f", time_offset: {-offset}")
     assert summary["warnings"] == []

@@ -8,9 +8,9 @@ from duio_observer.stamped_feed import StampedFeed
 DT = 0.1
 
 
-def feed_of(outputs=1, inputs=0, **source):
+def feed_of(outputs=1, inputs=0, delay=0.2, **source):
     sources = [Source(f"/s{i}", "t", "f", **source) for i in range(outputs + inputs)]
-    return StampedFeed(sources[:outputs], sources[outputs:], DT, 0.2)
+    return StampedFeed(sources[:outputs], sources[outputs:], DT, delay)
 
 
 def play(feed, samples, tail=0.3):
@@ -32,6 +32,14 @@ def play(feed, samples, tail=0.3):
 
 def steady(steps, start=0.0, ahead=0.0):
     return [(start + k * DT, 0, start + k * DT + ahead, float(k)) for k in range(steps)]
+
+
+def table(readings):
+    return np.array([[reading.step, *reading.y, *reading.u] for reading, _, _ in readings])
+
+
+def restamped(samples, indices, lead):
+    return [(a, c, s + lead * (k in indices), v) for k, (a, c, s, v) in enumerate(samples)]
 
 
 def test_a_step_closes_as_its_sample_arrives():
@@ -57,7 +65,7 @@ def test_jitter_about_the_edge_of_a_step_leaves_no_step_empty():
     assert all(taken == [1] for _, taken, _ in readings[3:199])
 
 
-@pytest.mark.parametrize("stamp", [2.0, 1.85, 4.5, 1e6, -1e6])
+@pytest.mark.parametrize("stamp", [2.0, 1.85, 2.35, 2.8, 4.5, 1e6, -1e6])
 def test_a_repeated_reordered_or_wild_stamp_is_dropped_and_counted(stamp):
     feed, samples = feed_of(), steady(40)
     readings = play(feed, [*samples[:21], (2.01, 0, stamp, 999.0), *samples[21:]])
@@ -72,6 +80,100 @@ def test_a_jump_in_the_stamps_starts_a_new_timeline(jump):
     assert len(readings) < 130
     assert readings[-1][0].step == round(samples[-1][2] / DT)
     assert readings[-1][0].y[0] == 39
+
+
+@pytest.mark.parametrize("jump", [0.0, -50.0])
+def test_a_republished_sample_changes_nothing(jump):
+    fixes = restamped(steady(120, 100.0), range(50, 120), jump)
+    once, again = feed_of(), feed_of()
+    expected = play(once, fixes[::10], tail=1.2)
+    readings = play(again, [(a, *fixes[k // 10 * 10][1:]) for k, (a, *_) in enumerate(fixes)])
+    np.testing.assert_array_equal(table(readings), table(expected))
+    assert again.channels[0].dropped == once.channels[0].dropped + 108
+    assert again.channels[0].ahead == once.channels[0].ahead
+    assert source_findings(again.channels, 0.2) == source_findings(once.channels, 0.2)
+
+
+def test_a_stuck_stamp_is_a_silent_sensor_with_its_cause():
+    feed, samples = feed_of(), steady(80)
+    readings = play(feed, [(a, c, min(s, samples[19][2]), v) for a, c, s, v in samples[:60]], 0)
+    assert list(source_findings(feed.channels, 0.2)) == [("/s0", "stuck")]
+    readings += play(feed, samples[60:], 0)
+    values = [np.nan if 20 <= k < 60 else k for k in range(80)]
+    np.testing.assert_array_equal(table(readings), list(enumerate(values)))
+    assert not source_findings(feed.channels, 0.2)
+
+
+@pytest.mark.parametrize("changes", [True, False])
+def test_an_input_is_stuck_only_if_that_loses_values(changes):
+    feed = feed_of(1, 1)
+    play(feed, sorted(steady(40) + [(a, 1, 0.0, v * changes) for a, _, _, v in steady(40)]))
+    assert list(source_findings(feed.channels, 0.2)) == [("/s1", "stuck")] * changes
+
+
+def test_strays_whose_stamps_do_not_advance_are_no_jump():
+    samples = steady(20, 100.0) + [(102 + k * DT, 0, 50.0 - k, 999.0) for k in range(20)]
+    readings = table(play(feed_of(), samples))
+    assert readings[:, 0].tolist() == list(range(1000, 1000 + len(readings)))
+    assert np.nanmax(readings[:, 1]) == 19
+
+
+@pytest.mark.parametrize("delay", [0.2, 1.0])
+@pytest.mark.parametrize("lead", [0.45, 0.8, 4.0])
+@pytest.mark.parametrize(
+    ("channel", "wrong"), [(0, [20]), (0, [20, 21]), (1, [0]), (2, [0]), (2, [20]), (2, [20, 21])]
+)
+def test_a_stamp_from_the_future_costs_only_its_own_sample(channel, wrong, lead, delay):
+    streams = [[(a + c / 1000, c, s, v) for a, _, s, v in steady(80)] for c in range(3)]
+    own = streams.pop(channel)
+    others = streams[0] + streams[1]
+    without = [sample for k, sample in enumerate(own) if k not in wrong]
+    feed = feed_of(2, 1, delay)
+    readings = play(feed, sorted(others + restamped(own, wrong, lead)))
+    expected = play(feed_of(2, 1, delay), sorted(others + without))
+    np.testing.assert_array_equal(table(readings), table(expected))
+    assert feed.channels[channel].dropped == len(wrong)
+
+
+def test_a_stamp_from_the_future_ends_no_silence():
+    samples = restamped(steady(60), [40], 0.8)
+    readings = play(feed_of(), samples[:20] + samples[40:], tail=0)
+    values = [np.nan if 20 <= k <= 40 else k for k in range(60)]
+    np.testing.assert_array_equal(table(readings), list(enumerate(values)))
+
+
+@pytest.mark.parametrize("every", [1, 10])
+def test_a_lasting_lead_loses_no_sample(every):
+    feed, samples = feed_of(), restamped(steady(100), range(40, 100), 0.6)[::every]
+    readings = table(play(feed, samples, tail=2))
+    used = readings[~np.isnan(readings[:, 1])]
+    assert used.tolist() == [[round(stamp / DT), value] for _, _, stamp, value in samples]
+    assert feed.channels[0].dropped == 0
+
+
+@pytest.mark.parametrize("speed", [2, 10])
+def test_a_fast_played_bag_with_holes_loses_nothing_more(speed):
+    kept = [k for k in range(200) if k % 20 not in (7, 8, 9, 10)]
+    samples = [(k * DT / speed, 0, k * DT, float(k)) for k in kept]
+    samples += [(k * DT / speed, 1, k * DT, float(k)) for k in range(0, 200, 5)]
+    feed = feed_of(1, 1)
+    readings = table(play(feed, sorted(samples), tail=0))
+    assert readings[:, 1][kept].tolist() == kept
+    assert readings[1:, 2].tolist() == [k // 5 * 5 for k in range(199)]
+    assert [channel.dropped for channel in feed.channels] == [0, 0]
+
+
+@pytest.mark.parametrize("speed", [2, 20])
+def test_a_slow_sensor_in_a_fast_played_bag_is_not_held_up(speed):
+    kept = [second for second in range(30) if second % 8 not in (4, 6)]
+    readings = table(play(feed_of(), [(s / speed, 0, float(s), float(s)) for s in kept], tail=0))
+    assert readings[~np.isnan(readings[:, 1])].tolist() == [[10 * s, s] for s in kept]
+
+
+def test_a_burst_within_the_delay_is_used_whole():
+    samples = [(max(a, 2.8) if a > 2 else a, c, s, v) for a, c, s, v in steady(50)]
+    readings = play(feed_of(delay=1.0), samples, tail=0)
+    assert table(readings).tolist() == [[k, k] for k in range(50)]
 
 
 def test_a_silent_sensor_does_not_stop_the_steps():
@@ -92,11 +194,20 @@ def test_another_clock_is_named_with_the_offset_that_mends_it():
     play(feed, steady(30, 100.0, ahead=0.77))
     (text,) = source_findings(feed.channels, 0.2).values()
     assert "/s0" in text
-    assert "time_offset: -0.77" in text
+    assert text.endswith("time_offset: -0.77")
 
     mended = feed_of(time_offset=-0.77)
     assert play(mended, steady(30, 100.0, ahead=0.77))[0][0].step == 1000
     assert not source_findings(mended.channels, 0.2)
+
+
+def test_late_stamps_get_the_max_delay_that_allows_for_them():
+    feed = feed_of()
+    play(feed, steady(30, 100.0, ahead=-0.35))
+    (text,) = source_findings(feed.channels, 0.2).values()
+    assert "time_offset: 0.35" in text
+    assert text.endswith("this is latency, raise graph.max_delay to 0.5 instead")
+    assert not source_findings(feed.channels, 0.5)
 
 
 def test_without_a_stamp_the_arrival_counts():
