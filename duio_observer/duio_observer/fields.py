@@ -45,8 +45,10 @@ class FieldReader:
         self._plane = None if source.origin is None else TangentPlane(*source.origin)
         self._has_read = False
         self._gap = ""
-        self._joints: list[str] = []
+        self._joints: dict[str, None] = {}
         self._has_joint = False
+        self.chosen_origin: tuple[float, float] | None = None
+        """The first fix, if it stands in for an `origin` that the source lacks."""
 
     @property
     def problem(self) -> str | None:
@@ -56,7 +58,7 @@ class FieldReader:
         cause = self._gap
         if self.misnamed:
             joint = next(key for _, key in self._path if isinstance(key, str))
-            cause = f"no message has a joint '{joint}'{suggest(joint, self._joints)}"
+            cause = f"no message has a joint '{joint}'{suggest(joint, list(self._joints))}"
         return f"{self._source.label}: {cause}"
 
     @property
@@ -95,11 +97,13 @@ class FieldReader:
         if isinstance(key, str):
             joints = self._joint_names(owners, name)
             if key not in joints:
-                self._gap, self._joints = (
-                    f"no message so far has a joint '{key}'",
-                    joints,
-                )
+                # Several publishers may share the topic, each with its own joints.
+                if not self._has_joint:
+                    self._gap = f"no message so far has a joint '{key}'"
+                    self._joints |= dict.fromkeys(joints)
                 return None
+            if not self._has_joint:
+                self._has_joint, self._gap = True, ""
             key = joints.index(key)
         if not -len(array) <= key < len(array):
             self._gap = f"'{name}' has {len(array)} entries"
@@ -136,7 +140,8 @@ class FieldReader:
             self._gap = "the receiver has no fix"
             return math.nan, math.nan
         if self._plane is None:
-            self._plane = TangentPlane(fix.latitude, fix.longitude)
+            self.chosen_origin = fix.latitude, fix.longitude
+            self._plane = TangentPlane(*self.chosen_origin)
         return self._plane.east_north(fix.latitude, fix.longitude)
 
     def _number(self, value: Any) -> float:

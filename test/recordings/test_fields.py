@@ -68,6 +68,7 @@ def test_a_joint_is_found_by_name_in_each_message():
     assert math.isnan(left.read(joints(["base.left/wheel"], [])))
     assert math.isnan(left.read(joints(["base.left/wheel"], [math.inf])))
     assert left.problem is None
+    assert not left.misnamed
     assert reader("velocity['1']").read(joints(["1", "0"], [7.0, 8.0])) == 7
 
 
@@ -75,7 +76,22 @@ def test_a_joint_that_never_comes_is_explained():
     left = reader("velocity[left_weel]")
     assert left.problem is None
     left.read(joints(["left_wheel", "arm"], [1.0, 2.0]))
+    left.read(joints(["gripper"], [3.0]))
     assert "did you mean 'left_wheel'" in left.problem
+    assert left.misnamed
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("velocity", "cause"),
+    [([], "'velocity' has 0 entries"), ([math.nan], "no message holds a finite value")],
+)
+def test_another_publishers_joints_do_not_hide_the_cause(velocity, cause, order):
+    left = reader("velocity[left]")
+    for message in [joints(["left"], velocity), joints(["arm"], [1.0])][::order]:
+        left.read(message)
+    assert left.problem == f"/sensor velocity[left]: {cause}"
+    assert not left.misnamed
 
 
 def test_angles_are_about_the_fixed_axes_whatever_the_quaternions_length():

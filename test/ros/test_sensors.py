@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 import pytest
+import yaml
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
 from rclpy.qos import QoSProfile
 from ros_harness import values_of
 from ros_robot import Robot, stamp_at
-from sensor_msgs.msg import Imu, JointState
+from sensor_msgs.msg import Imu, JointState, NavSatFix
 from small_networks import write, write_gains
 from std_msgs.msg import Float64
 
@@ -198,6 +199,27 @@ def test_stamps_on_another_clock_are_named_and_time_offset_mends_them(bench):
     assert "time_offset: -0.77" in status.message
     assert bench.estimate(START + 15, "mended").state == pytest.approx([15], abs=0.01)
     assert bench.diagnosis("mended").message == "OK"
+
+
+def test_a_fix_without_an_origin_says_which_it_took(bench):
+    east = {"topic": "/fix", "type": "sensor_msgs/msg/NavSatFix", "field": "east"}
+    north, origin = {**east, "field": "north"}, [42.37581234, -71.14739567]
+    document = mirror(east, north)
+    given = [{**source, "origin": origin} for source in (east, north)]
+    document["nodes"]["given"] = {**document["nodes"]["base"], "sources": given}
+    bench = bench(document, **{"/fix": NavSatFix})
+    for number in range(20):
+        fix = NavSatFix(latitude=origin[0] + 1e-5 * number, longitude=origin[1])
+        fix.header.stamp, fix.status.status = stamp_at((START + number) * DT), 0
+        bench.robot.set_clock((START + number) * DT)
+        bench.robot.publish("/fix", fix)
+
+    status = bench.says("/fix has no origin")
+    assert status.level == DiagnosticStatus.WARN
+    assert yaml.safe_load(status.message[status.message.index("origin: [") :]) == {"origin": origin}
+    assert bench.estimate(START + 19).state == bench.estimate(START + 19, "given").state
+    assert bench.diagnosis("given").message == "OK"
+    assert bench.process.output.count("has no origin") == 1
 
 
 @pytest.mark.parametrize("clock_follows", [True, False], ids=["clock and stamps", "stamps alone"])

@@ -171,7 +171,19 @@ class SensorSubscriptions(_Subscriptions):
         valueless = {
             (problem, "value"): problem for reader in self._readers if (problem := reader.problem)
         }
-        return super().findings(age) | valueless | self._faults | stamps
+        return super().findings(age) | valueless | self._faults | stamps | self._origins()
+
+    def _origins(self) -> dict[tuple[str, str], str]:
+        findings = {}
+        for channel, reader in zip(self.feed.channels, self._readers, strict=True):
+            if reader.chosen_origin is not None:
+                topic, (latitude, longitude) = str(channel.source.topic), reader.chosen_origin
+                findings[topic, "origin"] = (
+                    f"{topic} has no origin, so its first fix is used. A restart or a second "
+                    "receiver would take another and move the whole network's position: "
+                    f"give each east and north source origin: [{latitude:.8f}, {longitude:.8f}]"
+                )
+        return findings
 
     def _read(
         self,
