@@ -1,4 +1,4 @@
-"""`duio replay` with the bundled scenarios, on recordings of real hardware. -s shows the figures."""
+"""`duio replay` with the bundled scenarios, on real recordings. -s shows the figures."""
 
 import csv
 import json
