@@ -157,3 +157,50 @@ def test_a_continuous_plant_is_held_between_samples():
 def test_lqr_steers_the_building_to_its_reference():
     result = duio.simulate(bundled("building4", signals={}, steps=200))
     np.testing.assert_allclose(result.truth[-1], 18, atol=0.5)
+
+
+def scalar(A, sources=None, **simulation):
+    node = {"C": [[1]], "noise": 0.01} | ({"sources": sources} if sources else {})
+    return duio.scenario_from_arrays(
+        A=[[A]], Bw=[[1]], dt=0.1, process_noise=0.01, random={"w1": {"std": 1e-6}},
+        nodes={"a": node}, simulation=simulation,
+    )  # fmt: skip
+
+
+def test_an_unstable_plant_stops_before_rounding_swamps_the_error():
+    assert duio.simulate(scalar(2, x0=[1e3], steps=40)).truth.max() > 5e14
+    with pytest.raises(duio.RunError, match="diverged by step 40"):
+        duio.simulate(scalar(2, x0=[1e3], steps=41))
+
+
+@pytest.mark.parametrize("A", [0.5, 1])
+def test_a_plant_that_is_not_unstable_may_grow_large(A):
+    result = duio.simulate(scalar(A, steps=5, signals={"w1": {"constant": 1e15}}))
+    assert result.truth[-1] > 1e15
+
+
+@pytest.mark.parametrize(
+    ("rate", "due"), [(1, [0, 10, 20]), (3, [0, 4, 7, 10, 14, 17, 20]), (30, list(range(21)))]
+)
+def test_a_slow_source_is_sampled_at_its_rate_with_the_same_noise(rate, due):
+    slow, fast = (
+        duio.simulate(scalar(1, sources, steps=21)).measurements["a"][:, 0]
+        for sources in ([{"column": "y", "rate": rate}], None)
+    )
+    assert np.flatnonzero(np.isfinite(slow)).tolist() == due
+    np.testing.assert_array_equal(slow[due], fast[due])
+
+
+def test_a_slow_source_gives_the_error_of_a_periodic_kalman_filter():
+    result = duio.simulate(scalar(1, [{"column": "y", "rate": 1}], steps=5000))
+    # The variance is 0.00916 after a sample, and grows by 0.01 in each of the nine steps between.
+    assert result.rms(start=100) == pytest.approx(np.sqrt(0.00916 + 0.045), rel=0.07)
+
+
+@pytest.mark.parametrize("name", ["husky", "turtlebot3"])
+def test_a_simulated_robot_lies_between_bound_and_prediction_and_is_never_redesigned(name):
+    scenario = bundled(name, steps=2000)
+    design = duio.design(scenario)
+    result, figures = duio.simulate(scenario, design), design.figures
+    assert figures.centralised_rms < result.rms(start=100) < 1.1 * figures.predicted_rms
+    assert not redesigns(result)
