@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
@@ -30,12 +31,7 @@ def require_observer(parts: Sequence[Part]) -> None:
     if not failures:
         for part in parts:
             if names := involved_states(part.nodes, jointly_undetectable(part.nodes)):
-                link = ", or a link to a node that detects it" if len(parts) > 1 else ""
-                failures.append(
-                    f"{listed(names)} {'is' if len(names) == 1 else 'are'} undetectable from the "
-                    f"sensors of {part.label}: an error there never shows and never decays; "
-                    f"add a sensor on {listed(names).replace(' and ', ' or ')}{link}"
-                )
+                failures.append(detection_failure(part.nodes, names, split=len(parts) > 1))
     if len(failures) > 6:
         failures[5:] = [f"and {len(failures) - 5} more such failures, which `duio check` lists"]
     if failures:
@@ -74,6 +70,21 @@ def decoupling_failure(node: NodeModel) -> str:
     )
 
 
+def detection_failure(nodes: Sequence[NodeModel], states: Sequence[str], *, split: bool) -> str:
+    """Say why `nodes` miss `states`, and what would help. A `split` network has other parts."""
+    cause, fixes = "", [f"add a sensor on {listed(states).replace(' and ', ' or ')}"]
+    if split:
+        fixes.append("a link to a node that detects it")
+    if inputs := _hiding_inputs(nodes):
+        cause = f" once {_subject(inputs)} decoupled"
+        fixes.append(f"list {listed(inputs)} under plant.random")
+    return (
+        f"{_subject(states)} undetectable from the sensors of "
+        f"{listed([node.name for node in nodes])}{cause}: an error there never shows and never "
+        f"decays; {', or '.join(fixes)}"
+    )
+
+
 def require_enough_contact(part: Part, rounds: int) -> None:
     """Refuse a node whose error grows faster while it hears nobody than gains can make up for."""
     if not part.loss or len(part.nodes) == 1:
@@ -106,8 +117,31 @@ def lost_states(nodes: Sequence[NodeModel], circumstance: str) -> LostStates | N
     projector = _projector(basis, scale)
     held = _projector(growing(dynamics, basis), scale) @ projector
     names = involved_states(nodes, basis)
-    verb = "is" if len(names) == 1 else "are"
-    return LostStates(names, projector, held, f"{listed(names)} {verb} undetectable {circumstance}")
+    return LostStates(names, projector, held, f"{_subject(names)} undetectable {circumstance}")
+
+
+def _hiding_inputs(nodes: Sequence[NodeModel]) -> list[str]:
+    """Return a few inputs without whose decoupling all is detectable, or none if that fails."""
+
+    def detect_without(inputs: Collection[str]) -> bool:
+        return not jointly_undetectable([_not_decoupling(node, inputs) for node in nodes]).size
+
+    names = [name for name in nodes[0].decoupled if all(name in n.decoupled for n in nodes)]
+    if not names or not detect_without(names):
+        return []
+    for name in list(names):
+        if detect_without(fewer := [other for other in names if other != name]):
+            names = fewer
+    return names
+
+
+def _not_decoupling(node: NodeModel, inputs: Collection[str]) -> NodeModel:
+    kept = [column for column, name in enumerate(node.decoupled) if name not in inputs]
+    return replace(node, W=node.W[:, kept], decoupled=tuple(node.decoupled[k] for k in kept))
+
+
+def _subject(names: Sequence[str]) -> str:
+    return f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
 
 
 def _radius(matrix: Array) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
+from duio_core.errors import DesignError
 from duio_core.scenario_file import parse_scenario
 from duio_design.check import check
 from duio_design.designer import design
@@ -196,3 +197,32 @@ def test_every_broken_random_network_gets_a_remedy(seed, method):
     }
     edges = [[f"n{k}", f"n{k + 1}"] for k in range(3) if rng.random() < 0.6]
     assert not checked(small(plant, nodes, edges, design={"method": method})).works
+
+
+@pytest.mark.parametrize(
+    ("measured", "message"),
+    [
+        (
+            "p",
+            "v is undetectable from the sensors of a and b once force is decoupled: an error there "
+            "never shows and never decays; add a sensor on v, or list force under plant.random",
+        ),
+        (
+            "v",
+            "p is undetectable from the sensors of a and b: an error there never shows and never "
+            "decays; add a sensor on p",
+        ),
+    ],
+)
+def test_check_and_design_blame_decoupling_only_where_it_hides_the_state(measured, message):
+    plant = {
+        "states": ["p", "v", "heat"],
+        "disturbances": ["sun", "force"],
+        "A": [[1, 0.1, 0], [0, 1, 0], [0, 0, 0.5]],
+        "Bw": [[0, 0.005], [0, 0.1], [1, 0]],
+    }
+    document = small(plant, {name: sensor(measured, "heat") for name in "ab"}, "line")
+    assert [failure.message for failure in checked(document).failures] == [message]
+    with pytest.raises(DesignError) as refusal:
+        design(parse_scenario(document))
+    assert str(refusal.value) == message

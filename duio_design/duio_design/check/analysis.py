@@ -11,9 +11,10 @@ from duio_design.centralised import centralised_rms
 from duio_design.check import decoupling
 from duio_design.check.network import Network
 from duio_design.check.remedies import Search
-from duio_design.check.result import CheckResult, Finding, PartCheck, Remedy
+from duio_design.check.result import CheckResult, Finding, Remedy
 from duio_design.designer import design
-from duio_design.parts import Progress, listed, no_progress
+from duio_design.existence import detection_failure
+from duio_design.parts import Progress, no_progress
 
 # So many times the centralised filter's error is worth a warning.
 FAR_FROM_BOUND = 10.0
@@ -39,9 +40,13 @@ def check(scenario: Scenario, progress: Progress | None = None) -> CheckResult:
         nodes[node.name] = replace(decoupling.examine(node), predicted_rms=rms)
         local += decoupling.findings(node)
         progress("Examining nodes", done, len(network.nodes))
-    parts = tuple(network.examine(part) for part in network.parts())
+    groups = network.parts()
+    parts = tuple(map(network.examine, groups))
     failures = [finding for finding in local if finding.kind == "rank"]
-    failures += [_undetectable(part) for part in parts if part.undetectable]
+    for group, part in zip(groups, parts, strict=True):
+        if part.undetectable:
+            message = detection_failure(group, part.undetectable, split=len(parts) > 1)
+            failures.append(Finding("undetectable", part.nodes, message))
     warnings = [finding for finding in local if finding.kind != "rank"]
 
     search = Search(scenario, progress)
@@ -69,15 +74,6 @@ def check(scenario: Scenario, progress: Progress | None = None) -> CheckResult:
         notes=figures.notes if figures else (),
         remedies=remedies,
     )
-
-
-def _undetectable(part: PartCheck) -> Finding:
-    message = (
-        f"{listed(part.undetectable)} {'is' if len(part.undetectable) == 1 else 'are'} "
-        f"undetectable from the sensors of {listed(part.nodes)}: an error there never shows and "
-        "never decays"
-    )
-    return Finding("undetectable", part.nodes, message)
 
 
 def _far_from_bound(figures: Figures) -> Finding | None:
