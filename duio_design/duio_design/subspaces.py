@@ -58,14 +58,15 @@ def involved_states(nodes: Sequence[NodeModel], basis: Array) -> tuple[str, ...]
     return tuple(name for name, part in zip(nodes[0].states, share, strict=True) if part > 1e-7)
 
 
-def state_scale(A: Array, C: Array) -> Array:
+def state_scale(A: Array, C: Array, *, slowest: float = 1e-2) -> Array:
     """Return powers of two s such that the couplings among x / s and the outputs are of one size.
 
     This fits the logarithms of the entries, since balancing by norms fails on a triangular A.
+    Couplings are measured against the modes' typical change per step, taken as at least `slowest`.
     """
     n = len(A)
     A, C = _without_rounding(A, C)
-    typical = np.clip(np.mean(np.abs(np.linalg.eigvals(A) - 1)), 1e-2, 1.0)
+    typical = np.clip(np.mean(np.abs(np.linalg.eigvals(A) - 1)), slowest, 1.0)
     size = np.vstack([np.abs(A - np.diag(np.diag(A))) / typical, np.abs(C)])
     present = size > 0
     decades = np.log10(np.where(present, size, 1.0))

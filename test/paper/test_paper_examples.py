@@ -9,9 +9,10 @@ import pytest
 from duio_core.errors import DesignError
 from duio_core.model import Model
 from duio_core.scenario import Graph
-from duio_core.scenario_file import load_scenario
+from duio_core.scenario_file import load_scenario, parse_scenario
 from duio_design.designer import design
 from duio_design.paper import CouplingError, design_part
+from duio_design.paper.units import units_to_try
 
 CONFIG = Path(__file__).parents[2] / "config"
 RING5 = load_scenario(CONFIG / "ring5.yaml")
@@ -144,3 +145,16 @@ def test_a_failure_with_badly_scaled_states_names_the_scaling():
     scenario = in_coordinates(RING5, np.diag(np.logspace(-3, 3, 6)))
     with pytest.raises(DesignError, match="badly scaled"):
         solved(replace(scenario, graph=Graph((("n1", "n3"), ("n3", "n4"), ("n2", "n5")))))
+
+
+PENDULUM = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
+
+
+@pytest.mark.parametrize("dt", [1e-3, 1e-4])
+@pytest.mark.parametrize("A", [PENDULUM, np.eye(4, k=1).tolist()], ids=["pendulum", "integrators"])
+def test_fast_sampling_is_not_bad_scaling(A, dt):
+    plant = {"time": "continuous", "A": A, "process_noise": 1e-9}
+    nodes = {name: {"measures": [name], "noise": 1e-4} for name in ("x1", "x3")}
+    model = Model(parse_scenario({"dt": dt, "plant": plant, "nodes": nodes}))
+    (first, *_), complaint = units_to_try([model.node(name) for name in nodes])
+    assert (first.scale.tolist(), first.note, complaint) == ([1, 1, 1, 1], None, None)

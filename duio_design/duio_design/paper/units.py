@@ -13,6 +13,9 @@ from duio_core.model import NodeModel
 from duio_design.subspaces import state_scale
 
 BADLY_SCALED = 1e4
+# Fast sampling shrinks every coupling, which looks like bad units unless the modes may be as slow.
+# A chain of integrators has no pace of its own, so each decade is tried.
+_SLOWER_MODES = (1e-3, 1e-4, 1e-5, 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,18 @@ class Units:
 
 
 def units_to_try(nodes: Sequence[NodeModel]) -> tuple[list[Units], str | None]:
-    """Return the given units alone unless they are badly scaled, and in that case the complaint."""
+    """Return units in order of preference, and the complaint if the given are badly scaled."""
     first = nodes[0]
     given = np.ones(len(first.A))
-    balanced = state_scale(first.A, np.vstack([node.C for node in nodes]))
+    C = np.vstack([node.C for node in nodes])
+    balanced = state_scale(first.A, C)
     if _spread(balanced) < BADLY_SCALED:
         return [Units(given)], None
+
+    figures = "to which beta, beta_u and g refer"
+    rescaled = f"rescaled to balance A and C, {figures}"
+    if any(_spread(state_scale(first.A, C, slowest=s)) < BADLY_SCALED for s in _SLOWER_MODES):
+        return [Units(given), Units(balanced, f"the states were {rescaled}")], None
 
     large, small = (
         first.states[int(balanced.argmax())],
@@ -55,17 +64,13 @@ def units_to_try(nodes: Sequence[NodeModel]) -> tuple[list[Units], str | None]:
         f"the states are badly scaled ({large} is about {_spread(balanced):.0e} times {small}), "
         "and the paper method's gains depend on their scaling"
     )
-    figures = "to which beta, beta_u and g refer"
     noise = np.sqrt(np.diag(first.Q))
     if noise.all() and _spread(balanced / noise) < BADLY_SCALED:
         note = f"{complaint}; they were rescaled by their process noise, {figures}"
         best = Units(noise / np.median(noise), note)
     else:
         best = Units(given, f"{complaint}; it heeds only the large ones, unlike min_variance")
-    return [
-        best,
-        Units(balanced, f"{complaint}; they were rescaled to balance A and C, {figures}"),
-    ], complaint
+    return [best, Units(balanced, f"{complaint}; they were {rescaled}")], complaint
 
 
 def _spread(scale: Array) -> float:
