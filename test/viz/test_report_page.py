@@ -135,6 +135,19 @@ def test_the_error_is_taken_from_where_the_nodes_say_that_they_have_converged(wr
     assert (tiles(page), "never ended" in page) == (["400"], True)
 
 
+def test_the_headline_error_weighs_each_node_by_its_steps(write):
+    truth = Truth(np.zeros(1), np.zeros(1))
+    run = [Frame(step, step / 10, {"n1": belief([1])}, truth) for step in range(9)]
+    run[0].beliefs["n2"] = belief([9])
+    # The root of (9 + 81) / 10.
+    assert tiles(write(ring(2, 1), run)) == ["3.00"]
+
+
+def test_a_radius_near_one_and_a_small_loss_keep_their_digits(write):
+    page = write(ring(), [], replace(figures(ring()), spectral_radius=0.999987, loss=0.004))
+    assert {"0.999987", "0.8700", "0.4%"} <= set(re.findall(r"<dd>(.*?)</dd>", page))
+
+
 def test_a_run_without_steps_still_shows_the_network_and_the_design(write):
     page = write(ring(), [Event(0.0, "stop", "n1")], figures(ring()))
     assert sections(page) == ["network", "design"]

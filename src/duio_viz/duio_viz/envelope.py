@@ -68,6 +68,11 @@ class Envelope:
     def mean(self) -> Array:
         return _ratio(self._sum.sum(axis=0), self._count.sum(axis=0))
 
+    def pooled_mean(self) -> float:
+        """Return the mean of every value, so that each entry weighs as often as it had one."""
+        count = self._count.sum()
+        return float(self._sum.sum() / count) if count else np.nan
+
     def range_from(self, tick: int) -> tuple[Array, Array]:
         start = self._index(tick)
         return np.fmin.reduce(self._low[start:]), np.fmax.reduce(self._high[start:])

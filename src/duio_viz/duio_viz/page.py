@@ -17,6 +17,7 @@ import numpy as np
 from duio_core.gains import Figures, NodeFigures
 from duio_core.records import Status
 from duio_viz.curves import EVENT_COLOURS
+from duio_viz.digits import radius_digits
 from duio_viz.network_plots import draw_network
 from duio_viz.palette import HEALTH, SILENT
 from duio_viz.plots import sections
@@ -39,9 +40,7 @@ class _NodeRow:
 
 def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequence[str]) -> str:
     timeline = trace.timeline
-    squares = trace.mean_square_error()
-    rows = _node_rows(trace, np.sqrt(squares).tolist(), figures)
-    present = squares[np.isfinite(squares)]
+    rows = _node_rows(trace, np.sqrt(trace.mean_square_error()).tolist(), figures)
 
     # Text stays text, so the browser finds glyphs that matplotlib's own font lacks.
     style = {"svg.fonttype": "none", "svg.hashsalt": "duio"}
@@ -65,6 +64,7 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
+    environment.filters["radius"] = lambda radius: _number(radius, radius_digits(radius))
     environment.filters["seconds"] = lambda time: f"{round(time, 6):,.10g} s"
     template = files("duio_viz").joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
@@ -75,7 +75,7 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         any_lost=np.isfinite(trace.square_error_with_lost.mean()).any(),
         figures=figures,
         notes=list(dict.fromkeys([*notes, *(figures.notes if figures else ())])),
-        rms=math.sqrt(present.mean()) if len(present) else None,
+        rms=math.sqrt(trace.pooled_square_error()),
         settled=None if trace.settled is None else timeline.start + trace.settled * timeline.dt,
         rows=rows,
         network=network,

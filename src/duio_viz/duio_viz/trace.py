@@ -111,13 +111,21 @@ class Trace:
 
     def mean_square_error(self) -> Array:
         """Return each node's, from `settled` on, or over the whole of a run that never settled."""
-        return (self.square_error if self.settled is None else self._settled_square_error).mean()
+        return self._counted_square_error.mean()
+
+    def pooled_square_error(self) -> float:
+        """Return the same over all nodes, each weighted by its steps."""
+        return self._counted_square_error.pooled_mean()
 
     def start_up(self) -> int:
         """Return how many ticks to pass over when choosing an axis's range."""
         ticks = self.timeline.ticks
         settled = ticks if self.settled is None else self.settled
         return min(max(settled, min(ticks // 10, 200)), 3 * ticks // 4)
+
+    @property
+    def _counted_square_error(self) -> Envelope:
+        return self.square_error if self.settled is None else self._settled_square_error
 
     def _fold(self, ticks: Array) -> None:
         count, n = len(ticks), self._states
