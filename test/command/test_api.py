@@ -1,4 +1,5 @@
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -68,3 +69,40 @@ def test_an_observer_refuses_what_would_silently_go_wrong():
     with_rounds.step([0, 0])
     with pytest.raises(duio.InputError, match="call refine"):
         with_rounds.step([0, 0], [0, 0])
+
+
+@pytest.mark.parametrize("call", [duio.check, duio.design, duio.simulate])
+def test_a_name_in_place_of_a_scenario_points_to_load_scenario(call):
+    with pytest.raises(duio.InputError, match="load_scenario"):
+        call("ring5")
+
+
+def test_neighbours_that_are_no_list_of_estimates_are_refused_and_change_nothing():
+    scenario, design = designed("ring5", method="min_variance", rounds=2)
+    one, other = (duio.Observer(scenario, design, name) for name in ("n1", "n2"))
+    estimate = other.step([0, 0])
+    for wrong in ({"n2": estimate}, estimate):
+        with pytest.raises(duio.InputError, match="list of Estimates"):
+            one.step([0, 0], neighbours=wrong)
+    assert one.step([0, 0]).step == 0
+    with pytest.raises(duio.InputError, match="list of Estimates"):
+        one.refine({"n2": estimate})
+    assert one.refine({"n2": estimate}.values()).round == 1
+
+
+def test_simulate_warns_only_beyond_the_certified_loss():
+    scenario, design = designed("ring5", method="min_variance")
+    with pytest.warns(UserWarning, match="certified for 0% loss, not for 30%") as caught:
+        duio.simulate(duio.with_options(scenario, loss=0.3, steps=2), design)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        duio.simulate(duio.with_options(scenario, steps=2), design)
+
+
+def test_rms_refuses_a_start_beyond_the_run():
+    scenario, design = designed("ring5", method="min_variance")
+    result = duio.simulate(duio.with_options(scenario, steps=5), design)
+    assert result.rms(start=4) > 0
+    with pytest.raises(duio.InputError, match="last step is 4"):
+        result.rms(start=5)

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import warnings
+
 from duio import offline
 from duio.building import scenario_from_arrays as scenario_from_arrays
 from duio.building import scenario_from_state_space as scenario_from_state_space
 from duio.bundled import locate
 from duio.manual_observer import Observer as Observer
-from duio.manual_observer import require_match
+from duio.manual_observer import loss_warning, require_match, require_scenario
 from duio.result import Result as Result
 from duio_core import scenario_file
 from duio_core.errors import DesignError as DesignError
@@ -35,11 +37,13 @@ def load_scenario(name_or_path: PathLike) -> Scenario:
 
 def check(scenario: Scenario) -> CheckResult:
     """Say whether the network can work, what it cannot lose, and how to mend it. Print it."""
+    require_scenario(scenario)
     return checking.check(scenario)
 
 
 def design(scenario: Scenario) -> Design:
     """Return certified gains by the scenario's method, or raise DesignError with the cause."""
+    require_scenario(scenario)
     return designer.design(scenario)
 
 
@@ -48,7 +52,10 @@ def simulate(scenario: Scenario, design: Design | None = None, *, redesign: bool
 
     With `redesign`, a lasting fault brings new gains, as it does when a design node runs.
     """
+    require_scenario(scenario)
     if design is None:
         design = designer.design(scenario)
     require_match(scenario, design)
+    if warning := loss_warning(scenario, design, "the design"):
+        warnings.warn(warning, stacklevel=2)
     return Result(scenario, design.figures, offline.simulate(scenario, design, redesign=redesign))

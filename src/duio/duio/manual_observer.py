@@ -20,10 +20,29 @@ from duio_observer.gate import DEFAULT_GATE, PATIENCE, Gate
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_NOT_ESTIMATES = "neighbours must be a list of Estimates; of a dict, pass its values()"
+
+
+def require_scenario(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"expected a Scenario, not a {type(scenario).__name__}: "
+            "duio.load_scenario reads one from a path or a bundled name"
+        )
+
 
 def require_match(scenario: Scenario, design: Design) -> None:
+    require_scenario(scenario)
     if design.model != fingerprint(scenario):
         raise InputError(f"the design was made for another model than {scenario.name}")
+
+
+def loss_warning(scenario: Scenario, design: Design, label: str) -> str | None:
+    """Say so if the scenario loses more messages than the design called `label` allows for."""
+    loss, certified = scenario.graph.loss, design.figures.loss
+    if loss <= certified:
+        return None
+    return f"{label} is certified for {100 * certified:g}% loss, not for {100 * loss:g}%"
 
 
 class Observer:
@@ -54,14 +73,18 @@ class Observer:
         if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
             y, u = self._as_vectors(y, u)
         heard = []
-        for other in neighbours:
-            if other.node in self._neighbours:
-                heard.append(other)
-                if last is not None and other.step > last.step:
-                    raise InputError(
-                        f"{self._name} needs the estimates of step {last.step}, but {other.node}'s "
-                        f"is of step {other.step}: step every node before passing any on"
-                    )
+        try:
+            for other in neighbours:
+                if other.node in self._neighbours:
+                    heard.append(other)
+                    if last is not None and other.step > last.step:
+                        raise InputError(
+                            f"{self._name} needs the estimates of step {last.step}, but "
+                            f"{other.node}'s is of step {other.step}: step every node before "
+                            "passing any on"
+                        )
+        except (AttributeError, TypeError) as error:
+            raise InputError(_NOT_ESTIMATES) from error
         if last is None:
             join, start = self._observer.join, self._observer.start
             self._estimate = join(y, u, heard) if heard else start(0, y, clean=True)
@@ -76,7 +99,11 @@ class Observer:
         """Do one of the design's extra rounds, given what the neighbours have just returned."""
         if self._estimate is None or self._estimate.round == FINAL:
             raise InputError("no extra round is due: call step")
-        self._estimate = self._observer.refine(list(neighbours))
+        try:
+            heard = [other for other in neighbours if other.node in self._neighbours]
+        except (AttributeError, TypeError) as error:
+            raise InputError(_NOT_ESTIMATES) from error
+        self._estimate = self._observer.refine(heard)
         return self._estimate
 
     @property

@@ -61,6 +61,8 @@ class Result:
         """Return the RMS error over states, the steps from `start` on, and one node or all."""
         if node is not None and node not in self.estimates:
             raise InputError(f"there is no node '{node}'{suggest(node, self.estimates)}")
+        if start >= len(self.time):
+            raise InputError(f"start is {start}, but the run's last step is {len(self.time) - 1}")
         errors = [
             self.estimates[name] - self.truth for name in ([node] if node else self.estimates)
         ]

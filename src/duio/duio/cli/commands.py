@@ -15,6 +15,7 @@ from duio.bundled import locate
 from duio.cli import tables
 from duio.cli.outputs import Destinations, RunOutputs, check_writable
 from duio.cli.progress import progress_line
+from duio.manual_observer import loss_warning
 from duio.processes import Deployment, absolute_namespace, split_names
 from duio_core.errors import InputError, RunError
 from duio_core.gains import Design
@@ -176,8 +177,8 @@ def _design(scenario: Scenario, options: Options) -> Design:
         asked, saved = getattr(options, name), getattr(result.figures, name)
         if asked not in (None, saved):
             raise InputError(f"--{name} is {asked}, but {options.gains} was designed with {saved}")
-    if scenario.graph.loss > result.figures.loss:
-        _warn(f"{options.gains} is certified for {result.figures.loss:.0%} loss, not for more")
+    if warning := loss_warning(scenario, result, str(options.gains)):
+        _warn(warning)
     if scenario.simulation.faults and "design" not in split_names(options.nodes):
         _warn(
             "with --gains nothing is redesigned, so a lasting fault may make the estimates diverge"
