@@ -146,7 +146,37 @@ def test_a_plant_that_diverges_ends_the_run_and_keeps_its_rows(duio_command, tmp
     done = duio_command("simulate", path, "--csv", tmp_path / "a.csv")
     assert done.status == 1
     assert "simulation.control" in done.err
-    assert len(read_csv(tmp_path / "a.csv")) > 100
+    # 3²⁶ is the first power beyond 1e12.
+    assert "by step 26" in done.err
+    assert len(read_csv(tmp_path / "a.csv")) == 1 + 2 * 26
+
+
+def test_a_radius_near_one_and_a_small_loss_keep_their_digits(duio_command, tmp_path):
+    path = tmp_path / "slow.yaml"
+    path.write_text("dt: 1\nplant: {A: 0.999987, process_noise: 1}\nnodes: {a: {}}")
+    out = duio_command("design", path, "--loss", 0.004).out
+    assert "designed for 0.4% loss" in out
+    assert "spectral radius     0.999987\nmean-square radius  0.999974\n" in out
+
+
+def test_gains_beyond_their_certified_loss_are_warned_of(duio_command, tmp_path):
+    gains = tmp_path / "gains.json"
+    duio_command("design", "tclab", "--loss", 0.004, "-o", gains)
+    simulate = ("simulate", "tclab", "--gains", gains, "--steps", 2, "--loss")
+    assert duio_command(*simulate, 0.004).err == ""
+    assert "certified for 0.4% loss, not for 30%" in duio_command(*simulate, 0.3).err
+
+
+def test_a_node_that_never_came_back_ends_silent(duio_command, tmp_path):
+    path = tmp_path / "dead.yaml"
+    path.write_text(
+        "dt: 1\nplant: {A: 0.5, process_noise: 1}\ngraph: {edges: line}\n"
+        "nodes: {a: {C: 1, noise: 1}, b: {C: 1, noise: 1}}\n"
+        "simulation: {steps: 60, faults: [{at: 30, stop: a}]}"
+    )
+    assert "silent: last heard at step 29" in duio_command("simulate", path).out
+    a, b = json.loads(duio_command("simulate", path, "--json").out)["nodes"].values()
+    assert (a["status"], a["detail"], b["status"]) == ("silent", "last heard at step 29", "ok")
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

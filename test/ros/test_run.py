@@ -13,8 +13,11 @@ from click.testing import CliRunner
 from ros_harness import is_running
 from small_networks import CART, cart, write, write_gains
 
+from duio import load_scenario
 from duio.bundled import locate
 from duio.cli.interface import duio
+from duio.processes import Deployment
+from duio.ros.runner import Runner
 from duio_msgs.msg import DesignStatus, Estimate, Truth
 
 FOR_EVER = 10**6
@@ -160,6 +163,14 @@ def test_two_shares_form_one_network_that_a_second_plant_may_not_join(ros, tmp_p
     # Only its neighbour measures the place.
     errors = [table[step, "wheel"][1] - table[step, "truth"][1] for step in steps[-20:]]
     assert np.median(np.abs(errors)) < 0.1
+
+
+@pytest.mark.parametrize(
+    ("simulated", "speed", "steps"), [(True, 1, 10), (True, 3, 30), (True, 50, 100), (False, 1, 12)]
+)
+def test_a_share_waits_about_a_second_for_a_remote_node(simulated, speed, steps):
+    share = Deployment(locate("husky"), {}, simulated=simulated, speed=speed, share=("design",))
+    assert Runner(load_scenario("husky"), share, "/duio", None, print)._patience() == steps
 
 
 def interrupt(run, how):

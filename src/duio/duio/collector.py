@@ -10,8 +10,8 @@ from duio_core.records import Belief, Frame, Truth
 from duio_core.scenario import Scenario
 
 _TRUTH = "truth"
-# Steps for which a frame waits for a node. What comes later still gets out, in a frame of its own.
-_PATIENCE = 100
+# The most steps for which a frame waits for a node.
+PATIENCE = 100
 
 
 @dataclass
@@ -22,10 +22,14 @@ class _Draft:
 
 
 class FrameCollector:
-    def __init__(self, scenario: Scenario, *, with_truth: bool) -> None:
-        self._dt = scenario.dt
+    """A frame waits for `patience` steps. What comes later gets out in a frame of its own."""
+
+    def __init__(self, scenario: Scenario, *, with_truth: bool, patience: int = PATIENCE) -> None:
+        self._dt, self._patience = scenario.dt, patience
         self.expected = {*scenario.nodes, _TRUTH} if with_truth else set(scenario.nodes)
-        """Whom a frame waits for. One that falls too far behind is left out until it speaks."""
+        """Who should finish each step."""
+        # Those that have fallen too far behind. No frame waits for them until they speak.
+        self._absent: set[str] = set()
         self._reached: dict[str, int] = {}
         self._drafts: dict[int, _Draft] = {}
 
@@ -47,6 +51,7 @@ class FrameCollector:
         yield from self._complete(_TRUTH, step)
 
     def has_finished(self, step: int) -> bool:
+        """Whether nothing more is due for `step`, not even a late row."""
         return all(self._has_reached(name, step) for name in self.expected)
 
     def flush(self) -> Iterator[Frame]:
@@ -63,12 +68,18 @@ class FrameCollector:
 
     def _complete(self, name: str, step: int) -> Iterator[Frame]:
         self.expected.add(name)
+        self._absent.discard(name)
         self._reached[name] = max(step, self._reached.get(name, step))
         while self._drafts:
             oldest = min(self._drafts)
-            if len(self._drafts) > _PATIENCE:
-                self.expected = {one for one in self.expected if self._has_reached(one, oldest)}
-            if not self.has_finished(oldest):
+            behind = (
+                one
+                for one in self.expected
+                if not self._has_reached(one, oldest) and one not in self._absent
+            )
+            if len(self._drafts) > self._patience:
+                self._absent.update(list(behind))
+            elif any(behind):
                 return
             yield self._frame(oldest)
 

@@ -14,12 +14,12 @@ from rich.table import Table
 from rich.text import Text
 
 from duio.cli.tables import number
+from duio.summary import Attendance
 from duio_core.records import Belief, Event, Frame, Status, Truth
 from duio_core.scenario import Scenario
 
 _SECONDS_BETWEEN_TABLES = 0.25
 _SECONDS_BETWEEN_LINES = 5.0
-_STEPS_UNTIL_SILENT = 10
 # The title, the header, the caption and the cursor.
 _LINES_AROUND_ROWS = 4
 
@@ -31,8 +31,8 @@ class LiveView:
         self._scenario = scenario
         self._console = Console(stderr=stderr, highlight=False, markup=False, soft_wrap=True)
         self._warnings = self._console if self._console.is_terminal else Console(stderr=True)
-        self._latest: dict[str, tuple[int, Belief, Truth | None]] = {}
-        self._step: int | None = None
+        self._latest: dict[str, tuple[Belief, Truth | None]] = {}
+        self._attendance = Attendance(scenario)
 
     def log(self, line: str) -> None:
         self._warnings.print(Text(line), soft_wrap=True)
@@ -49,9 +49,9 @@ class LiveView:
                 if isinstance(item, Event):
                     self._console.print(f"{item.time:.1f} s: {item.text}")
                 else:
-                    self._step = item.step
+                    self._attendance.add(item)
                     for name, belief in item.beliefs.items():
-                        self._latest[name] = (item.step, belief, item.truth)
+                        self._latest[name] = (belief, item.truth)
                 if time.monotonic() >= due and self._latest:
                     due = time.monotonic() + (
                         _SECONDS_BETWEEN_TABLES if live else _SECONDS_BETWEEN_LINES
@@ -65,17 +65,18 @@ class LiveView:
     def _rows(self) -> Iterator[tuple[str, Text, float | None, float, str]]:
         n = len(self._scenario.plant.states)
         for name in filter(self._latest.__contains__, self._scenario.nodes):
-            step, belief, truth = self._latest[name]
+            belief, truth = self._latest[name]
             deviation = math.sqrt(belief.variance[:n].mean())
-            if abs((self._step or 0) - step) > _STEPS_UNTIL_SILENT:
-                yield name, Text("silent", "red"), None, deviation, f"last heard at step {step}"
+            if silence := self._attendance.silence(name):
+                yield name, Text("silent", "red"), None, deviation, silence
                 continue
             error = math.dist(belief.state[:n], truth.state) / math.sqrt(n) if truth else None
             status = Text(belief.status.name.lower(), _COLOURS.get(belief.status, "yellow"))
             yield name, status, error, deviation, belief.detail
 
     def _table(self) -> RenderableType:
-        if self._step is None:
+        step = self._attendance.step
+        if step is None:
             return Text(f"{self._scenario.name}: waiting for the first estimates")
         rows, room = list(self._rows()), max(1, self._console.height - _LINES_AROUND_ROWS)
         hidden = []
@@ -88,7 +89,7 @@ class LiveView:
             reason = Text(detail, no_wrap=True, overflow="ellipsis")
             table.add_row(Text(name), status, number(error), number(deviation), reason)
         lines: list[RenderableType] = [
-            Text(f"{self._scenario.name}, step {self._step}. Ctrl-C ends the run."),
+            Text(f"{self._scenario.name}, step {step}. Ctrl-C ends the run."),
             table,
         ]
         if hidden:
@@ -101,4 +102,4 @@ class LiveView:
             f"{name} {status}" + ("" if error is None else f" (error {error:.2g})")
             for name, status, error, _, _ in self._rows()
         )
-        return f"step {self._step}: {', '.join(nodes)}"
+        return f"step {self._attendance.step}: {', '.join(nodes)}"

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from duio.summary import RunSummary
 from duio_core.gains import Figures
+from duio_viz.digits import radius_digits
 
 if TYPE_CHECKING:
     from duio.offline.source_tally import SourceSummary
@@ -37,8 +38,12 @@ def _method(figures: Figures) -> str:
     if figures.rounds:
         parts.append(f"{figures.rounds} extra round{'s' if figures.rounds > 1 else ''}")
     if figures.loss:
-        parts.append(f"designed for {figures.loss:.0%} loss")
+        parts.append(f"designed for {100 * figures.loss:g}% loss")
     return ", ".join(parts)
+
+
+def _radius(radius: float) -> str:
+    return f"{radius:.{radius_digits(radius)}g}"
 
 
 def design_text(name: str, figures: Figures) -> str:
@@ -46,11 +51,11 @@ def design_text(name: str, figures: Figures) -> str:
         ["node", "predicted RMS", "undetectable dim", "beta", "g"],
         [(n, f.predicted_rms, f.undetectable_dim, f.beta, f.g) for n, f in figures.nodes.items()],
     )
-    totals = {
+    totals: dict[str, Cell] = {
         "predicted RMS": figures.predicted_rms,
         "centralised RMS": figures.centralised_rms,
-        "spectral radius": figures.spectral_radius,
-        "mean-square radius": figures.mean_square_radius,
+        "spectral radius": _radius(figures.spectral_radius),
+        "mean-square radius": _radius(figures.mean_square_radius),
         "beta_u": figures.beta_u,
     }
     lines = [f"{label:<20}{number(value)}" for label, value in totals.items() if value is not None]
@@ -65,7 +70,7 @@ def node_rows(summary: RunSummary, figures: Figures | None) -> list[Sequence[Cel
             node.whole.root,
             node.settled.root,
             figures.nodes[name].predicted_rms if figures else None,
-            node.status.name.lower() + (f": {node.detail}" if node.detail else ""),
+            ": ".join(filter(None, summary.last_status(name))),
         )
         for name, node in summary.nodes.items()
         if node.statuses

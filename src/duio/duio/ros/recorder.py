@@ -31,13 +31,14 @@ class Recorder(Node):
         simulated: bool,
         lockstep: bool,
         conducts: bool,
+        patience: int,
     ) -> None:
         # Each host's share has a recorder, and ROS wants names to be unique.
         own_name = f"recorder_{secrets.token_hex(3)}"
         super().__init__(own_name, namespace=namespace, start_parameter_services=False)
         self.items: deque[Frame | Event] = deque()
         """What has come since the runner last looked."""
-        self.collector = FrameCollector(scenario, with_truth=simulated)
+        self.collector = FrameCollector(scenario, with_truth=simulated, patience=patience)
         self.collector.expected -= set(scenario.nodes) - set(observers)
         self.figures: Figures | None = None
         self.with_gains: set[str] = set()

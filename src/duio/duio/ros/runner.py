@@ -8,17 +8,22 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from duio.children import Child
+from duio.collector import PATIENCE
 from duio.processes import Deployment, Process, processes
 from duio.ros.recorder import Recorder
+from duio.summary import STEPS_UNTIL_SILENT, Attendance
 from duio_core.errors import InputError, RunError
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
+from duio_observer.stamped_feed import max_delay
 from duio_ros.running import executor_for, ros_context, stop_requests
 
 _SECONDS_PER_SPIN = 0.05
 _SECONDS_FOR_THE_LAST_STEP = 2.0
+# For so long the frames, and with them the live view, wait for a node that has fallen behind.
+_SECONDS_FOR_A_STRAGGLER = 1.0
 # Without the design, which takes as long as it takes.
 _SECONDS_TO_START = 120.0
 _SECONDS_FOR_A_LOCKSTEP = 300.0
@@ -57,7 +62,7 @@ class Runner:
         self._children: dict[str, Child] = {}
         self._under_way = False
         self._checked_at = 0.0
-        self._frames = 0
+        self._attendance = Attendance(scenario)
 
     def run(self) -> Items:
         """Yield frames and events until the last step, Ctrl-C or SIGTERM."""
@@ -79,6 +84,7 @@ class Runner:
             simulated=self._deployment.simulated,
             lockstep=self._lockstep,
             conducts="plant" in self._services,
+            patience=self._patience(),
         )
         self._executor: Any
         with executor_for([recorder]) as self._executor:
@@ -94,6 +100,13 @@ class Runner:
                 self._end_children()
             recorder.items += recorder.collector.flush()
             yield from self._take_items()
+
+    def _patience(self) -> int:
+        """In steps. Lockstep never uses it up, since no step begins before the last is whole."""
+        seconds = _SECONDS_FOR_A_STRAGGLER * self._deployment.speed
+        if not self._deployment.simulated:
+            seconds += max_delay(self._scenario)
+        return max(STEPS_UNTIL_SILENT, math.ceil(min(PATIENCE, seconds / self._scenario.dt)))
 
     def _await_gains(self) -> Items:
         recorder = self._recorder
@@ -124,15 +137,16 @@ class Runner:
 
     def _in_real_time(self) -> Items:
         recorder = self._recorder
-        if not self._deployment.simulated:
-            yield from self._spin_until(lambda: self._frames >= self._steps)
-            return
-        last = int(self._steps) - 1
-        if "plant" in self._services:
-            recorder.permit(last)
-        for step in range(last + 1):
-            yield from self._inflict_faults(step)
-            yield from self._spin_until(lambda step=step: recorder.plant_step >= step)  # type: ignore[misc]
+        if self._deployment.simulated:
+            last = int(self._steps) - 1
+            if "plant" in self._services:
+                recorder.permit(last)
+            for step in range(last + 1):
+                yield from self._inflict_faults(step)
+                yield from self._spin_until(lambda step=step: recorder.plant_step >= step)  # type: ignore[misc]
+        else:
+            yield from self._spin_until(lambda: self._attendance.steps >= self._steps)
+            last = self._attendance.step or 0
         finished = recorder.collector.has_finished
         yield from self._spin_until(lambda: finished(last), _SECONDS_FOR_THE_LAST_STEP)
 
@@ -183,8 +197,7 @@ class Runner:
         while self._recorder.items:
             item = self._recorder.items.popleft()
             if isinstance(item, Frame):
-                index = item.step if self._deployment.simulated else self._frames
-                self._frames += 1
+                index = item.step if self._deployment.simulated else self._attendance.add(item)
                 # Observers predict on for a while when the plant has stopped.
                 if index >= self._steps:
                     continue
