@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from duio_core.linalg import Array, deviations
+from duio_core.linalg import Array, deviations, spectral_radius
 from duio_design.dynamics import Dynamics
 from duio_design.lyapunov import powers
 
@@ -46,7 +46,7 @@ class Certificate:
         size, factors = len(self._scale), self._powers.factors
         if size <= _EIGENVALUES_UP_TO or not self._powers.vanish or not factors:
             balanced = self._dynamics.mean * self._scale / self._scale[:, None]
-            return float(np.abs(np.linalg.eigvals(balanced)).max())
+            return spectral_radius(balanced)
         # A high power spreads the eigenvalues, which in a large network lie close together.
         level = max(0, len(factors) - 2)
         start = np.random.default_rng(0).standard_normal(size)

@@ -10,7 +10,7 @@ import scipy.linalg
 
 from duio_core.errors import DesignError
 from duio_core.gains import LostStates
-from duio_core.linalg import Array, Decoupling, decouple
+from duio_core.linalg import Array, Decoupling, decouple, spectral_radius
 from duio_core.model import NodeModel
 from duio_design.parts import Part, listed
 from duio_design.subspaces import (
@@ -93,10 +93,10 @@ def require_enough_contact(part: Part, rounds: int) -> None:
         alone = part.loss ** (len(part.neighbours[node.name]) * (1 + rounds))
         C = node.C[node.availability > 0]
         dynamics = part.detectable @ decoupled_dynamics(node.A, C, node.W)[1]
-        if alone * _radius(dynamics) ** 2 < 1:
+        if alone * spectral_radius(dynamics) ** 2 < 1:
             continue
         basis = undetectable(dynamics, C)
-        growth = _radius(basis.T @ dynamics @ basis)
+        growth = spectral_radius(basis.T @ dynamics @ basis)
         if alone * growth**2 >= 1:
             raise DesignError(
                 f"no observer is stable at {100 * part.loss:g}% loss: {node.name} hears nobody in "
@@ -142,10 +142,6 @@ def _not_decoupling(node: NodeModel, inputs: Collection[str]) -> NodeModel:
 
 def _subject(names: Sequence[str]) -> str:
     return f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
-
-
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
 
 
 def _split(node: NodeModel, columns: Sequence[int]) -> Decoupling:

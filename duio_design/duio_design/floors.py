@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from duio_core.linalg import Array
+from duio_core.linalg import Array, spectral_radius
 from duio_core.model import NodeModel
 from duio_design.parts import listed
 
@@ -70,7 +70,7 @@ def floors(nodes: Sequence[NodeModel]) -> Floors:
 
 def _powers(A: Array) -> Iterator[Array]:
     """Yield I, A, A², …, scaled down where A is unstable."""
-    step = A / max(1.0, float(np.abs(np.linalg.eigvals(A)).max()))
+    step = A / max(1.0, spectral_radius(A))
     power = np.eye(len(A))
     for _ in range(min(len(A), _HORIZON)):
         yield power

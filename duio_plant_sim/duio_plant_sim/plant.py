@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from duio_core.errors import RunError
-from duio_core.linalg import Array, covariance_root
+from duio_core.linalg import Array, covariance_root, spectral_radius
 from duio_core.model import discretise
 from duio_core.records import Truth
 from duio_core.scenario import Scenario
@@ -60,7 +60,7 @@ class SimulatedPlant:
             gain = lqr_gain(self._A, self._B[:, :controlled], simulation.control)
             self._feedback[:controlled], self._reference = gain, simulation.control.reference
         self._limit = _OVERFLOW
-        if np.abs(np.linalg.eigvals(self._A + self._B @ self._feedback)).max() > 1 + 1e-9:
+        if spectral_radius(self._A + self._B @ self._feedback) > 1 + 1e-9:
             self._limit = min(_OVERFLOW, _RUNAWAY * max(1.0, float(np.abs(self._x).max())))
         driven = plant.inputs if simulation.control else ()
         self._signals = [

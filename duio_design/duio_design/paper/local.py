@@ -8,7 +8,7 @@ import warnings
 import numpy as np
 
 from duio_core.errors import DesignError
-from duio_core.linalg import RANK_TOLERANCE, Array
+from duio_core.linalg import RANK_TOLERANCE, Array, spectral_radius
 from duio_core.scenario import DesignSettings
 from duio_design.paper import plain_sdp, riccati
 from duio_design.paper.decomposition import Decomposition
@@ -34,7 +34,7 @@ def local_gain(name: str, split: Decomposition, settings: DesignSettings) -> tup
     rated = [(K, noise_gain(A, C, E, K)) for K in gains]
     lowest = min((beta for _, beta in rated), default=math.inf)
     optimal = [pair for pair in rated if pair[1] <= lowest * (1 + _SAME_LEVEL)]
-    K, beta = min(optimal, key=lambda pair: _radius(A - pair[0] @ C), default=(E, math.inf))
+    K, beta = min(optimal, key=lambda pair: spectral_radius(A - pair[0] @ C), default=(E, math.inf))
     if math.isfinite(beta):
         return K, beta
     way, other = (
@@ -73,11 +73,7 @@ def _hinf(name: str, A: Array, C: Array, E: Array, solver: str) -> list[Array]:
 def _hardly_damped(A: Array, loop: Array) -> bool:
     """If a mode on the unit circle sets the level, Riccati gives the least of the optimal gains."""
     on_circle = np.abs(np.abs(np.linalg.eigvals(A)) - 1) < 1e-6
-    return bool(on_circle.any()) and _radius(loop) > 0.998
-
-
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+    return bool(on_circle.any()) and spectral_radius(loop) > 0.998
 
 
 def _placed(A: Array, C: Array) -> list[Array]:

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from duio_core.linalg import Array
+from duio_core.linalg import Array, spectral_radius
 from duio_design.paper.hinf_norm import hinf_norm
 
 _PRECISION = 1e-4
@@ -113,7 +113,7 @@ def _solve(
     try:
         P = _stabilising_solution(A, G, noise, guess)
         loop = np.linalg.solve(identity + G @ P, A.T).T
-        spread, radius = np.linalg.eigvalsh(P), np.abs(np.linalg.eigvals(loop)).max()
+        spread, radius = np.linalg.eigvalsh(P), spectral_radius(loop)
     except (np.linalg.LinAlgError, ValueError):
         return None
     residual = np.linalg.norm(loop @ P @ A.T + noise - P)

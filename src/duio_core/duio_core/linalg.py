@@ -18,6 +18,10 @@ def deviations(covariance: Array) -> Array:
     return np.asarray(np.sqrt(np.where(variance > 0, variance, 1.0)))
 
 
+def spectral_radius(matrix: Array) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max(initial=0.0))
+
+
 def transposed(matrices: Array) -> Array:
     """Transpose a matrix, or each of a stack."""
     return matrices.swapaxes(-1, -2)
