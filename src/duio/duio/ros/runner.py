@@ -27,6 +27,8 @@ _SECONDS_FOR_A_STRAGGLER = 1.0
 # Without the design, which takes as long as it takes.
 _SECONDS_TO_START = 120.0
 _SECONDS_FOR_A_LOCKSTEP = 300.0
+# For the difference between the plant's clock and the steady one.
+_CLOCK_MARGIN = 2
 
 Items = Iterator[Frame | Event]
 
@@ -60,7 +62,7 @@ class Runner:
         inflicted = deployment.simulated and deployment.simulate_network
         self._network = SimulatedNetwork(scenario, None if inflicted else ())
         self._children: dict[str, Child] = {}
-        self._under_way = False
+        self._under_way_since: float | None = None
         self._checked_at = 0.0
         self._attendance = Attendance(scenario)
 
@@ -91,7 +93,7 @@ class Runner:
             try:
                 yield from self._await_gains()
                 self._check_children()
-                self._under_way = True
+                self._under_way_since = time.monotonic()
                 yield from self._in_lockstep() if self._lockstep else self._in_real_time()
             except _Stopped:
                 pass
@@ -203,9 +205,17 @@ class Runner:
                     continue
             yield item
 
+    def _sees_another_plant(self) -> bool:
+        if self._under_way_since is None:
+            return self._recorder.sees_another_plant()
+        if self._lockstep or self._deployment.use_sim_time:
+            return False
+        # Discovery may be late. An elder plant is then further on than this one can be by now.
+        seconds = (time.monotonic() - self._under_way_since) * self._deployment.speed
+        return self._recorder.plant_step > _CLOCK_MARGIN * seconds / self._scenario.dt + 1
+
     def _check_children(self) -> None:
-        starting_plant = "plant" in self._services and not self._under_way
-        if starting_plant and self._recorder.sees_another_plant():
+        if "plant" in self._services and self._sees_another_plant():
             raise RunError(
                 f"another plant already runs in {self._namespace}: end it, choose another "
                 "--namespace, or join it with --nodes"
@@ -218,7 +228,7 @@ class Runner:
             if status is None or self._stop_requests:
                 continue
             problem = f"{label}: {child.reason()}"
-            vital = not self._under_way or self._lockstep or label == "plant"
+            vital = self._under_way_since is None or self._lockstep or label == "plant"
             others = [other for other in self._children.values() if other is not child]
             last_observer = child.process.observers and not any(
                 other.process.observers for other in others
