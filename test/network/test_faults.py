@@ -123,6 +123,7 @@ def test_without_a_redesign_divergence_is_never_healthy_and_never_overflows(meth
 
 def test_gains_under_more_loss_than_they_bear_are_not_healthy():
     _, design = designed("ring5")
-    result = duio.simulate(bundled("ring5", loss=0.7, steps=1500), design, redesign=False)
+    with pytest.warns(UserWarning, match="certified for 0% loss"):
+        result = duio.simulate(bundled("ring5", loss=0.7, steps=1500), design, redesign=False)
     assert result.rms(start=1000) > 100
     assert_honest(result)
