@@ -121,6 +121,11 @@ class Health:
         )
 
 
+def findings_by_cause(detail: str) -> dict[str, str]:
+    """Take the reason for a status apart. A key lacks the error's size, which varies."""
+    return {finding.partition(": ")[0]: finding for finding in detail.split("; ")}
+
+
 def published_covariance(predicted: Array, variance: Array) -> Array:
     """Return the design's covariance, with any excess variance added as an independent error."""
     return np.asarray(predicted + np.diag(np.maximum(variance - np.diag(predicted), 0.0)))

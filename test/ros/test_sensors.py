@@ -256,10 +256,14 @@ def test_a_late_or_paused_clock_is_waited_for(ros, bench):
 
 
 def test_a_silent_sensor_shows_in_the_status_and_the_variance(bench):
-    bench = bench(ROVER, "/imu", "/odom")
+    precise = {**ROVER["nodes"]["gyro"], "noise": 1e-6}
+    bench = bench({**ROVER, "nodes": {**ROVER["nodes"], "gyro": precise}}, "/imu", "/odom")
     bench.play(range(START, START + 40), imu=0.3, odom=0.2)
     for number in range(40, 100):
         bench.play([START + number], odom=0.2 + (number - 40) / 200)
+        if number == 47:
+            # The status is bad before its cause is known, and the log must still tell of that.
+            assert "silent" not in bench.says("too little arrives", "gyro").message
 
     before, during = (bench.estimate(START + number, "gyro") for number in (39, 90))
     assert before.status == Estimate.OK

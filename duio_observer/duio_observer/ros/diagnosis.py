@@ -6,6 +6,7 @@ import time
 from collections import Counter
 
 from duio_core.records import Status
+from duio_observer.health import findings_by_cause
 from duio_observer.ros.exchange import Exchange
 from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
 from duio_observer.stepper import Stepper
@@ -37,7 +38,9 @@ class Diagnostician:
         stepper, report = self._stepper, self._stepper.report()
         diagnosis, age = Diagnosis(), time.monotonic() - self._started
         if report.status in (Status.DEGRADED, Status.UNDETECTABLE):
-            diagnosis.errors[report.status] = report.detail
+            diagnosis.errors.update(findings_by_cause(report.detail).items())
+        elif report.status is Status.CONTAMINATED:
+            diagnosis.warnings.update(findings_by_cause(report.detail).items())
         elif report.status is Status.CONVERGING:
             diagnosis.notices[report.status] = report.detail
         elif report.status is not Status.OK:
