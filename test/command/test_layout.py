@@ -23,7 +23,7 @@ def imports(path):
             yield node.module.partition(".")[0]
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
+@pytest.mark.parametrize("package", sorted(MAY_IMPORT))
 def test_imports(package):
     (folder,) = [*ROOT.glob(f"{package}/{package}"), *ROOT.glob(f"src/{package}/{package}")]
     for path in folder.rglob("*.py"):

@@ -16,6 +16,8 @@ from duio_core.scenario_file import save_scenario
 from duio_msgs.msg import DesignStatus, Estimate, Report, Truth
 from duio_ros import qos
 
+pytestmark = pytest.mark.real_time
+
 ALL = ("n1", "n2", "n3", "n4", "n5")
 WHOLE = "for the whole network"
 SECONDS_TO_END = 5

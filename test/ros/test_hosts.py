@@ -165,6 +165,7 @@ def network(hosts, tmp_path):
         yield network
 
 
+@pytest.mark.real_time
 def test_ring5_heals_across_hosts(hosts, network):
     schedule = LONG if os.environ.get("DUIO_LONG_HOSTS") == "1" else SHORT
     started = {name: network.start(name) for name in ["design", "plant", *OBSERVERS]}

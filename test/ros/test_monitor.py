@@ -143,6 +143,7 @@ def test_fifty_nodes_and_a_pose_with_extreme_values(ros, tmp_path):
         check_as_rviz_would(array, "odom")
 
 
+@pytest.mark.real_time
 def test_a_real_network_is_shown_and_outlives_the_monitor(ros):
     scenario = locate("ring5")
     monitor = ros.start_node("duio_viz", scenario=scenario)

@@ -125,6 +125,7 @@ def test_bad_gains_are_refused_with_a_reason_and_the_old_ones_stay(ros, tmp_path
     assert ros.wait_for(lambda: reports)[-1].gains_version == 2
 
 
+@pytest.mark.real_time
 def test_a_network_from_a_gains_file_as_ros_shows_it(ros, files):
     arrays = ros.listen(DiagnosticArray, "/diagnostics")
     diagnostics = ros.diagnostics()
@@ -277,6 +278,7 @@ def test_a_node_says_which_setting_is_wrong(ros, files, changes, reason):
     assert "Traceback" not in observer.output
 
 
+@pytest.mark.real_time
 def test_a_namesake_and_a_stranger_are_reported_and_not_used(ros, tmp_path, files):
     diagnostics = ros.diagnostics()
     estimates, truths = (

@@ -121,6 +121,7 @@ def test_awkward_names_paths_and_nodes_from_gains_in_one_process(ros, tmp_path):
     assert_equals_simulate(folder / "run.csv", tmp_path, *options)
 
 
+@pytest.mark.real_time
 def test_real_time_in_another_namespace(ros, tmp_path):
     truths = ros.listen(Truth, "/lab/cart/truth")
     options = ("--namespace", "lab/cart/", "--speed", 0.5, "--steps", 40, "--json")
@@ -135,6 +136,7 @@ def test_real_time_in_another_namespace(ros, tmp_path):
     assert stamps[-1] - stamps[0] > 0.8 * 0.1 * (truths[-1].step - truths[0].step) > 0
 
 
+@pytest.mark.real_time
 def test_two_shares_form_one_network_that_a_second_plant_may_not_join(ros, tmp_path):
     scenario = write(tmp_path, CART)
     truths, estimates = (
