@@ -269,7 +269,7 @@ def test_a_silent_sensor_shows_in_the_status_and_the_variance(bench):
     assert before.status == Estimate.OK
     assert during.status == Estimate.DEGRADED
     assert "output 1 is silent" in during.detail
-    assert during.variance[1] > 10 * before.variance[1]
+    assert during.variance[1] > 1000 * before.variance[1]
     assert during.state == pytest.approx([0.45, 0.3], abs=0.02)
     assert bench.says("output 1 is silent", "gyro").level == DiagnosticStatus.ERROR
 
