@@ -17,11 +17,11 @@ from typing import TypeVar
 
 import numpy as np
 
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.scenario import DesignSettings, Graph, Scenario
 from duio_core.scenario_file import load_scenario, parse_scenario
-from duio_design.designer import design
-from duio_design.paper import design_part
+from duio_design.methods.designer import design
+from duio_design.methods.paper import design_part
 
 T = TypeVar("T")
 

@@ -28,7 +28,7 @@ from duio.bundled import locate
 from duio.offline.replay import Replay
 from duio.recordings import open_recording
 from duio_core.scenario_file import load_scenario
-from duio_design.designer import design
+from duio_design.methods.designer import design
 
 BYTECODE = tempfile.TemporaryDirectory()
 RATE = 20

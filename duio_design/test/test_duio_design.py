@@ -1,7 +1,7 @@
 import pytest
 
 from duio_core.scenario_file import parse_scenario
-from duio_design.designer import design
+from duio_design.methods.designer import design
 
 TANK = {
     "format": 1,

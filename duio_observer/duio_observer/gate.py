@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from duio_core.linalg import Array
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_observer.innovation import whitener
 from duio_observer.probes import PROBES
 from duio_observer.update import members

@@ -8,7 +8,7 @@ import numpy as np
 
 from duio_core.gains import NodeGains
 from duio_core.linalg import Array, balanced_rank, decouple, deviations, regress
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_core.records import UNKNOWN_VARIANCE
 
 

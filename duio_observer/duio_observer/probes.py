@@ -16,7 +16,7 @@ from functools import lru_cache
 import numpy as np
 
 from duio_core.linalg import Array, covariance_root
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 
 PROBES = 12
 COLUMNS = 1 + PROBES

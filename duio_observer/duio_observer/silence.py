@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_core.records import Link
 
 # Chance alone gathers this much evidence about once in ten million steps.

@@ -18,7 +18,7 @@ import numpy as np
 from duio_core.correction import round_gain, update_gains
 from duio_core.gains import NodeGains
 from duio_core.linalg import Array, decouple
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_observer.innovation import innovation_covariance, input_estimator, whitener
 
 # With many neighbours there are more sets of arrivals than are worth remembering.

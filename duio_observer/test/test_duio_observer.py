@@ -1,7 +1,7 @@
 from sensor_msgs.msg import JointState
 
 from duio_core.scenario import Source
-from duio_observer.fields import FieldReader
+from duio_observer.sensing.fields import FieldReader
 
 
 def test_a_joint_is_read_by_name():

@@ -11,7 +11,7 @@ import numpy as np
 
 from duio_core.errors import RunError
 from duio_core.linalg import Array, covariance_root, spectral_radius
-from duio_core.model import discretise
+from duio_core.models.linear import discretise
 from duio_core.records import Truth
 from duio_core.scenario import Scenario
 from duio_plant_sim.controller import lqr_gain

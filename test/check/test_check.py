@@ -12,7 +12,7 @@ from ruamel.yaml import YAML
 from duio_core.errors import DesignError
 from duio_core.scenario_file import parse_scenario
 from duio_design.check import check
-from duio_design.designer import design
+from duio_design.methods.designer import design
 
 ROOT = Path(__file__).parents[2]
 

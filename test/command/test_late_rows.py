@@ -5,8 +5,8 @@ import pytest
 
 import duio
 from duio.cli.live import LiveView
-from duio.collector import FrameCollector
-from duio.summary import RunSummary
+from duio.results.collector import FrameCollector
+from duio.results.summary import RunSummary
 from duio_core.records import Belief, Frame, Status
 
 PAIR = duio.scenario_from_arrays(A=[[0.5]], dt=0.1, nodes={"a": {}, "b": {}}, edges="line")

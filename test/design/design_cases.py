@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from duio_core.correction import round_gain, update_gains
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.scenario_file import load_scenario, parse_scenario
 
 CONFIG = Path(__file__).parents[2] / "config"

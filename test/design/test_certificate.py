@@ -14,14 +14,14 @@ from design_cases import (
 from duio_core.correction import update_gains
 from duio_core.errors import DesignError
 from duio_core.gains import FixedRule, NodeGains
-from duio_core.model import Model
-from duio_design import closed_loop as closed_loop_module
-from duio_design.arrivals import arrivals
-from duio_design.certificate import Certificate
-from duio_design.closed_loop import closed_loop
-from duio_design.designer import design
-from duio_design.lyapunov import powers
-from duio_design.parts import connected_parts
+from duio_core.models.linear import Model
+from duio_design.analysis import closed_loop as closed_loop_module
+from duio_design.analysis.arrivals import arrivals
+from duio_design.analysis.certificate import Certificate
+from duio_design.analysis.closed_loop import closed_loop
+from duio_design.analysis.components import connected_parts
+from duio_design.analysis.lyapunov import powers
+from duio_design.methods.designer import design
 
 
 def dynamics_of(scenario, gains, loss):

@@ -9,9 +9,9 @@ from design_cases import CONFIG, built, bundled, sources, star, subsets
 
 from duio_core.correction import update_gains
 from duio_core.errors import DesignError, InputError
-from duio_core.model import Model, fingerprint
-from duio_design.centralised import centralised_rms
-from duio_design.designer import design
+from duio_core.models.linear import Model, fingerprint
+from duio_design.analysis.centralised import centralised_rms
+from duio_design.methods.designer import design
 
 CART = [[1, 0.1], [0, 1]]
 POSITION = {"measures": ["x1"], "noise": 0.01}
@@ -240,7 +240,7 @@ def test_cvxpy_stays_unloaded():
     script = (
         "import pathlib, sys\n"
         "from duio_core.scenario_file import load_scenario\n"
-        "from duio_design.designer import design\n"
+        "from duio_design.methods.designer import design\n"
         "design(load_scenario(pathlib.Path(sys.argv[1])))\n"
         "sys.exit('cvxpy' in sys.modules)"
     )

@@ -4,8 +4,8 @@ from design_cases import built, bundled, radius, random_scenario, second_moment_
 
 from duio_core.correction import update_gains
 from duio_core.gains import FixedRule, Outage, RegressionRule
-from duio_core.model import Model
-from duio_design.designer import design, redesign
+from duio_core.models.linear import Model
+from duio_design.methods.designer import design, redesign
 
 
 def without(*nodes):

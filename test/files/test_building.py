@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from duio.building import scenario_from_arrays, scenario_from_state_space
+from duio.api.building import scenario_from_arrays, scenario_from_state_space
 from duio_core.errors import InputError
-from duio_core.model import Model, fingerprint
+from duio_core.models.linear import Model, fingerprint
 from duio_core.scenario_file import load_scenario
 
 A, B = np.array([[0, 1], [-2, -0.5]]), np.array([[0.1, 0], [0.3, 1]])

@@ -8,7 +8,7 @@ import pytest
 
 from duio_core import scenario as parts
 from duio_core.gains_file import load_gains, save_gains
-from duio_core.model import fingerprint
+from duio_core.models.linear import fingerprint
 from duio_core.scenario_file import load_scenario, save_scenario
 
 SAVED = Path(__file__).with_name("format1")

@@ -16,7 +16,7 @@ from duio_core.gains_file import (
     load_gains,
     save_gains,
 )
-from duio_core.model import Model, fingerprint
+from duio_core.models.linear import Model, fingerprint
 from duio_core.scenario_file import load_scenario, parse_scenario
 
 SAVED = Path(__file__).with_name("format1")

@@ -9,7 +9,7 @@ import pytest
 from duio_core.errors import InputError
 from duio_core.names import RESERVED_NAMES
 from duio_core.scenario_file import SCHEMA_PATH, load_scenario
-from duio_design.designer import design
+from duio_design.methods.designer import design
 
 PAGE = (Path(__file__).parents[2] / "docs/scenario.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```yaml\n(.*?)```", PAGE, re.DOTALL)

@@ -14,7 +14,7 @@ from jsonschema import Draft7Validator
 from ruamel.yaml import YAML
 
 from duio_core.errors import InputError
-from duio_core.model import Model, fingerprint
+from duio_core.models.linear import Model, fingerprint
 from duio_core.scenario import Constant, DesignSettings, Noise, Step
 from duio_core.scenario_file import SCHEMA_PATH, load_scenario, parse_scenario, with_options
 

@@ -2,7 +2,7 @@ from scenarios import designed
 
 from duio_core.gains import Outage
 from duio_core.records import Link, Report, Status
-from duio_design.supervisor import Supervisor
+from duio_design.supervision.supervisor import Supervisor
 
 
 class Bench:

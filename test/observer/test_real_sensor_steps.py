@@ -7,9 +7,9 @@ import pytest
 
 import duio
 from duio import Status
-from duio_core.model import Model
-from duio_observer.sources import stamped_feed
-from duio_observer.stepper import Conditions, Stepper
+from duio_core.models.linear import Model
+from duio_observer.network.stepper import Conditions, Stepper
+from duio_observer.sensing.sources import stamped_feed
 
 DT = 0.1
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from duio_core.scenario import Source
-from duio_observer.findings import source_findings
-from duio_observer.stamped_feed import StampedFeed
+from duio_observer.sensing.diagnoses import source_findings
+from duio_observer.sensing.stamped_feed import StampedFeed
 
 DT = 0.1
 

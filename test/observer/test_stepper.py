@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from scenarios import designed
 
 from duio_core.errors import InputError
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.records import Status
 from duio_observer.estimate import FINAL, Estimate, Pass
-from duio_observer.numbered_feed import NumberedFeed
+from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.probes import COLUMNS
-from duio_observer.sources import stamped_feed
-from duio_observer.stepper import Conditions, Stepper
+from duio_observer.sensing.numbered_feed import NumberedFeed
+from duio_observer.sensing.sources import stamped_feed
 
 DT = 0.1
 

@@ -4,7 +4,7 @@ from scenarios import by_hand, designed, trajectory
 
 import duio
 from duio import Status
-from duio_core.model import Model
+from duio_core.models.linear import Model
 
 
 def states(history):

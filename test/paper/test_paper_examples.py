@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 from duio_core.errors import DesignError
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.scenario import Graph
 from duio_core.scenario_file import load_scenario, parse_scenario
-from duio_design.designer import design
-from duio_design.paper import CouplingError, design_part
-from duio_design.paper.units import units_to_try
+from duio_design.methods.designer import design
+from duio_design.methods.paper import CouplingError, design_part
+from duio_design.methods.paper.units import units_to_try
 
 CONFIG = Path(__file__).parents[2] / "config"
 RING5 = load_scenario(CONFIG / "ring5.yaml")

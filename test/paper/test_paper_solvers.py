@@ -5,14 +5,14 @@ import pytest
 import scipy.linalg
 
 from duio_core.errors import DesignError
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.scenario import DesignSettings
 from duio_core.scenario_file import parse_scenario
-from duio_design.paper import barrier, design_part, plain_sdp, riccati
-from duio_design.paper.coupling import couple
-from duio_design.paper.decomposition import decompose
-from duio_design.paper.hinf_norm import hinf_norm, noise_gain
-from duio_design.subspaces import decoupled_dynamics
+from duio_design.analysis.subspaces import decoupled_dynamics
+from duio_design.methods.paper import barrier, design_part, plain_sdp, riccati
+from duio_design.methods.paper.coupling import couple
+from duio_design.methods.paper.decomposition import decompose
+from duio_design.methods.paper.hinf_norm import hinf_norm, noise_gain
 
 
 def network(plant, sensors, edges=()):

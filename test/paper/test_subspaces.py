@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from duio_design.subspaces import growing, undetectable, unobservable
+from duio_design.analysis.subspaces import growing, undetectable, unobservable
 
 
 def rotation(rng, n):

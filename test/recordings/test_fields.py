@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from duio_core.errors import InputError
 from duio_core.scenario import Source
-from duio_observer.fields import FieldReader, canonical_type, stamp_of
+from duio_observer.sensing.fields import FieldReader, canonical_type, stamp_of
 
 TYPES = get_typestore(Stores.ROS2_HUMBLE).types
 Quaternion = TYPES["geometry_msgs/msg/Quaternion"]

@@ -22,7 +22,7 @@ from rclpy.node import Node
 from ros_harness import PATIENCE, Process
 
 from duio.bundled import locate
-from duio.processes import Deployment, processes
+from duio.deploy.processes import Deployment, processes
 from duio_core.scenario_file import load_scenario
 from duio_msgs import msg
 from duio_ros import qos, topics

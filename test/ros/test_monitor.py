@@ -10,7 +10,7 @@ from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
 from duio.bundled import locate
-from duio.viewers import viewer_command
+from duio.deploy.viewers import viewer_command
 from duio_core.records import UNKNOWN_VARIANCE, Status
 from duio_core.scenario_file import load_scenario, parse_scenario, save_scenario
 from duio_msgs.msg import Estimate, Link, Report, Truth

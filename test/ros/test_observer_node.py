@@ -21,7 +21,7 @@ from small_networks import CART, cart, write, write_gains
 from std_msgs.msg import Float64MultiArray
 
 from duio_core.gains_file import encode_node_gains, load_gains
-from duio_core.model import fingerprint
+from duio_core.models.linear import fingerprint
 from duio_core.scenario_file import load_scenario
 from duio_msgs.msg import Estimate, InputEstimate, Report, Sample, Truth
 from duio_msgs.srv import Reset

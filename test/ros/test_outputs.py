@@ -16,9 +16,9 @@ from sensor_msgs.msg import Imu, JointState
 from duio_core.errors import InputError
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Status
 from duio_core.scenario import Output, Source
-from duio_observer.fields import FieldReader, stamp_of
+from duio_observer.outputs.standard_messages import UNMAPPED_VARIANCE
 from duio_observer.ros.outputs import StandardOutputs
-from duio_observer.standard_messages import UNMAPPED_VARIANCE
+from duio_observer.sensing.fields import FieldReader, stamp_of
 
 STATES = ("heading", "north", "east", "speed", "turn", "tilt")
 ROOT = np.random.default_rng(0).normal(size=(6, 6))

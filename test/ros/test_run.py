@@ -16,7 +16,7 @@ from small_networks import CART, cart, write, write_gains
 from duio import load_scenario
 from duio.bundled import locate
 from duio.cli.interface import duio
-from duio.processes import Deployment
+from duio.deploy.processes import Deployment
 from duio.ros.runner import Runner
 from duio_msgs.msg import DesignStatus, Estimate, Truth
 

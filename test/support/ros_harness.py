@@ -17,7 +17,7 @@ from rclpy.parameter import parameter_value_to_python
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from duio.children import end_with_parent
+from duio.deploy.children import end_with_parent
 
 PATIENCE = float(os.environ.get("DUIO_TEST_PATIENCE", 60))
 _SECONDS_FOR_A_REPLY = 5.0

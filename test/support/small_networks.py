@@ -5,7 +5,7 @@ import json
 
 from duio_core.gains_file import save_gains
 from duio_core.scenario_file import load_scenario
-from duio_design.designer import design
+from duio_design.methods.designer import design
 
 CART = {
     "name": "cart",

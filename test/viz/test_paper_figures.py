@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from made_up_runs import frames, ring
 
-from duio_viz import paper_plots
+from duio_viz.report import paper_plots
 
 
 def redraw(directory):

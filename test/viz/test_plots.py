@@ -11,7 +11,7 @@ from made_up_runs import DEVIATION, frames, ring
 from duio_core.errors import InputError
 from duio_core.scenario import Graph
 from duio_viz.layout import node_positions, spacing
-from duio_viz.plots import plot_run
+from duio_viz.report.plots import plot_run
 
 
 def panel(figure, title):
@@ -72,7 +72,7 @@ def test_parts_can_be_chosen():
 
 def test_a_notebook_gets_a_picture_without_pyplot(request):
     script = (
-        "import sys; from made_up_runs import *; from duio_viz.plots import plot_run\n"
+        "import sys; from made_up_runs import *; from duio_viz.report.plots import plot_run\n"
         "import matplotlib; matplotlib.use('pdf')\n"
         "figure = plot_run(ring(state_names=['$x', r'$\\nonsense$']), frames(ring(), 5))\n"
         "assert figure._repr_png_().startswith(b'\\x89PNG')\n"

@@ -12,7 +12,7 @@ import pytest
 from made_up_runs import DEVIATION, belief, figures, frames, ring
 
 from duio_core.records import UNKNOWN_VARIANCE, Event, Frame, Status, Truth
-from duio_viz.report import ReportWriter
+from duio_viz.report.writer import ReportWriter
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
 
@@ -171,7 +171,9 @@ def test_one_degenerate_step_is_reported_as_it_is(write, beliefs, rms):
 
 
 def test_following_a_run_does_not_load_matplotlib():
-    script = "import sys, duio_viz.report; assert not {'matplotlib', 'jinja2'} & set(sys.modules)"
+    script = (
+        "import sys, duio_viz.report.writer; assert not {'matplotlib', 'jinja2'} & set(sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
 
 

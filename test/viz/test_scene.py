@@ -5,7 +5,7 @@ import pytest
 from made_up_runs import belief, ring
 from ruamel.yaml import YAML
 
-from duio.viewers import viewer_command
+from duio.deploy.viewers import viewer_command
 from duio_core.records import UNKNOWN_VARIANCE, Link, Status
 from duio_core.scenario import Output
 from duio_viz.live.network_board import LINK_COLOURS

@@ -5,10 +5,10 @@ import pytest
 from made_up_runs import belief, frames, ring
 
 from duio_core.records import UNKNOWN_VARIANCE, Event, Frame, Status, Truth
-from duio_viz.envelope import CAPACITY, Envelope
 from duio_viz.palette import SILENT
-from duio_viz.timeline import MAX_EVENTS, Timeline
-from duio_viz.trace import Trace
+from duio_viz.report.envelope import CAPACITY, Envelope
+from duio_viz.report.timeline import MAX_EVENTS, Timeline
+from duio_viz.report.trace import Trace
 
 
 def traced(scenario, items):

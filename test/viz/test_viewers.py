@@ -7,7 +7,7 @@ from made_up_runs import ring
 from ruamel.yaml import YAML
 
 from duio.bundled import config_directory
-from duio.viewers import missing_viewer, viewer_command
+from duio.deploy.viewers import missing_viewer, viewer_command
 
 # rviz shows an error in place of a class that no plugin exports.
 EXPORTED = {

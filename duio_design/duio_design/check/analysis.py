@@ -7,14 +7,14 @@ from dataclasses import replace
 from duio_core.errors import DesignError
 from duio_core.gains import Figures
 from duio_core.scenario import Scenario
-from duio_design.centralised import centralised_rms
+from duio_design.analysis.centralised import centralised_rms
+from duio_design.analysis.components import Progress, no_progress
+from duio_design.analysis.existence import detection_failure
 from duio_design.check import decoupling
 from duio_design.check.network import Network
 from duio_design.check.remedies import Search
 from duio_design.check.result import CheckResult, Finding, Remedy
-from duio_design.designer import design
-from duio_design.existence import detection_failure
-from duio_design.parts import Progress, no_progress
+from duio_design.methods.designer import design
 
 # So many times the centralised filter's error is worth a warning.
 FAR_FROM_BOUND = 10.0

@@ -7,11 +7,16 @@ import math
 import numpy as np
 
 from duio_core.linalg import Array, decouple
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
+from duio_design.analysis.components import listed
+from duio_design.analysis.existence import decouples, decoupling_failure
+from duio_design.analysis.subspaces import (
+    decoupled_dynamics,
+    involved_states,
+    undetectable,
+    unobservable,
+)
 from duio_design.check.result import Finding, NodeCheck
-from duio_design.existence import decouples, decoupling_failure
-from duio_design.parts import listed
-from duio_design.subspaces import decoupled_dynamics, involved_states, undetectable, unobservable
 
 # A sensor on the very state that an input drives has 1.
 RUINOUS_AMPLIFICATION = 20.0

@@ -11,8 +11,8 @@ import numpy as np
 import scipy.linalg
 
 from duio_core.scenario import Constant, Node, Noise, RandomInput, Scenario, Sine, Step
+from duio_design.analysis.components import listed
 from duio_design.check.result import Remedy, Setting
-from duio_design.parts import listed
 
 
 def with_sensor(scenario: Scenario, name: str, state: int) -> Node:

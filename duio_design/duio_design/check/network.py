@@ -7,12 +7,12 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from duio_core.linalg import Array
-from duio_core.model import Model, NodeModel
+from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import Scenario
+from duio_design.analysis.components import connected_parts, reachable
+from duio_design.analysis.existence import decouples
+from duio_design.analysis.subspaces import involved_states, jointly_undetectable
 from duio_design.check.result import Critical, PartCheck
-from duio_design.existence import decouples
-from duio_design.parts import connected_parts, reachable
-from duio_design.subspaces import involved_states, jointly_undetectable
 
 Group = Sequence[NodeModel]
 

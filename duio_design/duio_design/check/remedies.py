@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from duio_core.errors import DuioError
 from duio_core.gains import Figures
 from duio_core.scenario import Scenario
-from duio_design.check import mending
+from duio_design.analysis.components import Progress
+from duio_design.check import remedy_search as mending
 from duio_design.check.decoupling import is_sound
 from duio_design.check.edits import describe, with_design
 from duio_design.check.network import Network
 from duio_design.check.result import Remedy
-from duio_design.designer import design
-from duio_design.paper import CouplingError
-from duio_design.parts import Progress
+from duio_design.methods.designer import design
+from duio_design.methods.paper import CouplingError
 
 _MOST_REMEDIES = 3
 # Beyond so many nodes times states a design takes seconds, and the first remedy must do.

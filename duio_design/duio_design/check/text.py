@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from duio_design.analysis.components import listed
 from duio_design.check.result import CheckResult, Critical, NodeCheck, PartCheck, Remedy
-from duio_design.parts import listed
 
 _WIDTH = 100
 _MOST_LINES = 12

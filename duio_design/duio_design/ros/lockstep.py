@@ -10,8 +10,8 @@ from std_msgs.msg import Int64
 from duio_core.records import Report
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
-from duio_design.ros.courier import Courier
-from duio_design.supervisor import Supervisor
+from duio_design.ros.gain_delivery import Courier
+from duio_design.supervision.supervisor import Supervisor
 from duio_ros import qos, topics
 
 _SECONDS_BETWEEN_CHECKS = 0.02

@@ -12,12 +12,12 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from duio_core.gains_file import figures_to_json, load_gains
-from duio_core.model import fingerprint
-from duio_design.designer import design
-from duio_design.ros.courier import Courier
+from duio_core.models.linear import fingerprint
+from duio_design.methods.designer import design
+from duio_design.ros.gain_delivery import Courier
 from duio_design.ros.lockstep import Lockstep
 from duio_design.ros.solver import Solver
-from duio_design.supervisor import Plan, Supervisor
+from duio_design.supervision.supervisor import Plan, Supervisor
 from duio_msgs import msg
 from duio_ros import qos, topics
 from duio_ros.conversions import report_from

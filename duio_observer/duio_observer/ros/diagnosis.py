@@ -7,9 +7,9 @@ from collections import Counter
 
 from duio_core.records import Status
 from duio_observer.health import findings_by_cause
+from duio_observer.network.stepper import Stepper
 from duio_observer.ros.exchange import Exchange
 from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
-from duio_observer.stepper import Stepper
 from duio_ros.diagnostics import Diagnosis
 
 _SECONDS_TO_START = 10.0

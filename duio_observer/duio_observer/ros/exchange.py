@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from rclpy.node import Node
 
-from duio_core.model import NodeModel, fingerprint
+from duio_core.models.linear import NodeModel, fingerprint
 from duio_core.records import Belief, Report
 from duio_core.scenario import Scenario
 from duio_msgs import msg

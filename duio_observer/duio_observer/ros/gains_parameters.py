@@ -11,9 +11,9 @@ from rclpy.parameter import Parameter
 from duio_core.errors import InputError
 from duio_core.gains import NodeGains
 from duio_core.gains_file import decode_node_gains, encode_node_gains
-from duio_core.model import NodeModel, fingerprint
+from duio_core.models.linear import NodeModel, fingerprint
 from duio_core.scenario import Scenario
-from duio_observer.stepper import Stepper
+from duio_observer.network.stepper import Stepper
 from duio_ros.topics import GAINS_DATA, GAINS_START_STEP, GAINS_VERSION
 
 _DECLARATIONS = (

@@ -10,20 +10,20 @@ from rclpy.node import Node
 
 from duio_core.errors import InputError, suggest
 from duio_core.gains_file import load_gains
-from duio_core.model import Model, fingerprint
+from duio_core.models.linear import Model, fingerprint
 from duio_core.names import ros_name
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
 from duio_msgs.srv import Reset
 from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate, Pass
-from duio_observer.feed import Feed
+from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.ros.alarm import Alarm
 from duio_observer.ros.diagnosis import Diagnostician
 from duio_observer.ros.exchange import Exchange
 from duio_observer.ros.gains_parameters import GainsParameters
 from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
 from duio_observer.ros.user_topics import UserTopics
-from duio_observer.stepper import Conditions, Stepper
+from duio_observer.sensing.feed import Feed
 from duio_ros.conversions import to_array
 from duio_ros.diagnostics import Diagnostics
 from duio_ros.parameters import declare, period_of, scenario_of

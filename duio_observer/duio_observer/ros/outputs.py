@@ -14,7 +14,7 @@ from duio_core.errors import InputError, RunError
 from duio_core.linalg import Array
 from duio_core.records import UNKNOWN_VARIANCE, Belief
 from duio_core.scenario import Output
-from duio_observer.standard_messages import fill, message_type, pose_states
+from duio_observer.outputs.standard_messages import fill, message_type, pose_states
 
 _DEPTH = 10
 _TF_DEPTH = 100  # as tf2_ros's broadcaster

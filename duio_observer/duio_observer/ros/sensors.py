@@ -13,14 +13,14 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 
 from duio_core.errors import InputError, suggest
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_core.scenario import Scenario
 from duio_msgs.msg import Sample
-from duio_observer.fields import FieldReader, canonical_type, stamp_of
-from duio_observer.findings import source_findings
-from duio_observer.numbered_feed import NumberedFeed
-from duio_observer.sources import SAMPLE_TYPE, stamped_feed
-from duio_observer.stamped_feed import max_delay
+from duio_observer.sensing.diagnoses import source_findings
+from duio_observer.sensing.fields import FieldReader, canonical_type, stamp_of
+from duio_observer.sensing.numbered_feed import NumberedFeed
+from duio_observer.sensing.sources import SAMPLE_TYPE, stamped_feed
+from duio_observer.sensing.stamped_feed import max_delay
 from duio_ros import qos, topics
 from duio_ros.conversions import to_array
 

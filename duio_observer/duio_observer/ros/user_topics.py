@@ -6,7 +6,7 @@ from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
 from duio_core.linalg import Array
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_core.records import Belief
 from duio_core.scenario import Scenario
 from duio_msgs.msg import InputEstimate

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from duio_core import __version__
 
 if TYPE_CHECKING:
-    from duio.api import *  # noqa: F403
+    from duio.api.functions import *  # noqa: F403
 
 __all__ = [  # noqa: F405
     "CheckResult",
@@ -43,7 +43,7 @@ def __getattr__(name: str) -> Any:
     # On first use, so that `duio --help` and the launch files do not wait for SciPy.
     if name not in __all__:
         raise AttributeError(f"module 'duio' has no attribute '{name}'")
-    return getattr(import_module("duio.api"), name)
+    return getattr(import_module("duio.api.functions"), name)
 
 
 def __dir__() -> list[str]:

@@ -15,8 +15,8 @@ from duio_core.errors import DuioError, InputError
 from duio_core.records import Frame
 from duio_core.scenario import Scenario
 from duio_core.scenario_file import load_scenario
-from duio_design.designer import design
-from duio_viz import paper_plots
+from duio_design.methods.designer import design
+from duio_viz.report import paper_plots
 
 
 def draw_paper_figures(directory: str | os.PathLike[str]) -> list[Path]:

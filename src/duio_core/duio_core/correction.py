@@ -12,7 +12,7 @@ import numpy as np
 
 from duio_core.gains import FixedRule, NodeGains, RegressionRule
 from duio_core.linalg import Array, decouple, deviations, regress, transposed
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 
 # Each neighbour's estimate is taken to carry noise of this share of its error covariance. That
 # keeps gains small along directions in which two nodes happen to agree almost exactly.

@@ -2,7 +2,7 @@ import numpy as np
 
 from duio_core.records import Belief, Frame, Status
 from duio_core.scenario_file import parse_scenario
-from duio_viz.report import ReportWriter
+from duio_viz.report.writer import ReportWriter
 
 TANK = {
     "format": 1,

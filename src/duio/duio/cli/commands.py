@@ -11,12 +11,12 @@ from typing import Any
 
 import click
 
+from duio.api.observer import loss_warning
 from duio.bundled import locate
 from duio.cli import tables
 from duio.cli.outputs import Destinations, RunOutputs, check_writable
 from duio.cli.progress import progress_line
-from duio.manual_observer import loss_warning
-from duio.processes import Deployment, absolute_namespace, split_names
+from duio.deploy.processes import Deployment, absolute_namespace, split_names
 from duio_core.errors import InputError, RunError
 from duio_core.gains import Design
 from duio_core.gains_file import figures_to_json, load_gains, save_gains
@@ -168,7 +168,7 @@ def run(options: Options) -> int:
 
 def _design(scenario: Scenario, options: Options) -> Design:
     if options.gains is None:
-        from duio_design.designer import design as solve
+        from duio_design.methods.designer import design as solve
 
         with progress_line() as progress:
             return solve(scenario, progress)

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from duio.cli.tables import number
-from duio.summary import Attendance
+from duio.results.summary import Attendance
 from duio_core.records import Belief, Event, Frame, Status, Truth
 from duio_core.scenario import Scenario
 

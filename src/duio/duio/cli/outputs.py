@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from duio.csv_output import CsvWriter
-from duio.summary import RunSummary
+from duio.results.csv_output import CsvWriter
+from duio.results.summary import RunSummary
 from duio_core.errors import InputError, RunError
 from duio_core.files import atomic_write
 from duio_core.gains import Figures
@@ -51,7 +51,7 @@ class RunOutputs:
         """Write the items out. What came before Ctrl-C or a failure is kept, in complete files."""
         report = failure = None
         if self._destinations.report:
-            from duio_viz.report import ReportWriter
+            from duio_viz.report.writer import ReportWriter
 
             report = ReportWriter(self._scenario, self._title)
         with self._deferred_interrupts():

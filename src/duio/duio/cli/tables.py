@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from duio.summary import RunSummary
+from duio.results.summary import RunSummary
 from duio_core.gains import Figures
-from duio_viz.digits import radius_digits
+from duio_viz.number_format import radius_digits
 
 if TYPE_CHECKING:
     from duio.offline.source_tally import SourceSummary

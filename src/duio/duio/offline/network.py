@@ -6,13 +6,13 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from duio_core.gains import Design
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.records import Event
 from duio_core.scenario import Scenario
-from duio_design.supervisor import Supervisor
+from duio_design.supervision.supervisor import Supervisor
 from duio_observer.estimate import FINAL
-from duio_observer.feed import Feed
-from duio_observer.stepper import Conditions, Stepper
+from duio_observer.network.stepper import Conditions, Stepper
+from duio_observer.sensing.feed import Feed
 
 
 class Network:

@@ -8,21 +8,21 @@ from itertools import chain, pairwise
 
 import numpy as np
 
-from duio.collector import FrameCollector
 from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
 from duio.recordings import Record, open_recording
-from duio.summary import Attendance
+from duio.results.collector import FrameCollector
+from duio.results.summary import Attendance
 from duio_core.errors import InputError
 from duio_core.files import PathLike
 from duio_core.gains import Design
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario, Source
 from duio_core.simulated_network import SimulatedNetwork
-from duio_observer.findings import source_findings
-from duio_observer.sources import stamped_feed
-from duio_observer.stamped_feed import StampedFeed, max_delay
-from duio_observer.stepper import Conditions
+from duio_observer.network.stepper import Conditions
+from duio_observer.sensing.diagnoses import source_findings
+from duio_observer.sensing.sources import stamped_feed
+from duio_observer.sensing.stamped_feed import StampedFeed, max_delay
 
 # The observers predict through a gap of up to this many steps, and start afresh after a longer one.
 _LONGEST_GAP = 1000

@@ -9,8 +9,8 @@ from duio_core.gains import Design
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
-from duio_observer.numbered_feed import NumberedFeed
-from duio_observer.stepper import Conditions
+from duio_observer.network.stepper import Conditions
+from duio_observer.sensing.numbered_feed import NumberedFeed
 from duio_plant_sim.plant import SimulatedPlant
 
 

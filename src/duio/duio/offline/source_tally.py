@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from duio_observer.network.stepper import Stepper
 from duio_observer.observer import Observer
-from duio_observer.stamped_feed import StampedFeed
-from duio_observer.stepper import Stepper
+from duio_observer.sensing.stamped_feed import StampedFeed
 
 _FEWEST_TO_JUDGE = 30
 # The ratios of seen to predicted variance that count as a fit.

@@ -15,7 +15,7 @@ from duio.recordings.recording import Record
 from duio.recordings.storage import Storage
 from duio_core.errors import InputError, suggest
 from duio_core.scenario import Source
-from duio_observer.fields import FieldReader, canonical_type, stamp_of
+from duio_observer.sensing.fields import FieldReader, canonical_type, stamp_of
 
 _MAGICS = (mcap.MAGIC, ros1.MAGIC, sqlite.MAGIC, ZSTD_MAGIC)
 

@@ -13,8 +13,15 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from duio.bundled import locate
-from duio.processes import Deployment, Process, Value, absolute_namespace, processes, split_names
-from duio.viewers import missing_viewer, viewer_command
+from duio.deploy.processes import (
+    Deployment,
+    Process,
+    Value,
+    absolute_namespace,
+    processes,
+    split_names,
+)
+from duio.deploy.viewers import missing_viewer, viewer_command
 from duio_core.errors import DuioError, InputError, RunError
 from duio_core.gains_file import load_gains
 from duio_core.names import DEFAULT_NAMESPACE

@@ -11,7 +11,7 @@ from functools import partial
 from rclpy.node import Node
 from std_msgs.msg import Int64
 
-from duio.collector import FrameCollector
+from duio.results.collector import FrameCollector
 from duio_core.gains import Figures
 from duio_core.gains_file import figures_from_json
 from duio_core.records import Event, Frame, Status, Truth

@@ -7,17 +7,17 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from duio.children import Child
-from duio.collector import PATIENCE
-from duio.processes import Deployment, Process, processes
+from duio.deploy.children import Child
+from duio.deploy.processes import Deployment, Process, processes
+from duio.results.collector import PATIENCE
+from duio.results.summary import STEPS_UNTIL_SILENT, Attendance
 from duio.ros.recorder import Recorder
-from duio.summary import STEPS_UNTIL_SILENT, Attendance
 from duio_core.errors import InputError, RunError
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
-from duio_observer.stamped_feed import max_delay
+from duio_observer.sensing.stamped_feed import max_delay
 from duio_ros.running import executor_for, ros_context, stop_requests
 
 _SECONDS_PER_SPIN = 0.05

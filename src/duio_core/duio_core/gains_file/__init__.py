@@ -9,7 +9,7 @@ from duio_core.gains import Design, NodeGains
 from duio_core.gains_file import envelope
 from duio_core.gains_file.figures import figures_from_json, figures_to_json
 from duio_core.gains_file.node import node_from_json, node_to_json
-from duio_core.model import Model, NodeModel, fingerprint
+from duio_core.models.linear import Model, NodeModel, fingerprint
 from duio_core.scenario import Scenario
 
 __all__ = [

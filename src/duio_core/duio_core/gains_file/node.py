@@ -12,7 +12,7 @@ from duio_core import limits
 from duio_core.gains import FixedRule, LostStates, NodeGains, RegressionRule
 from duio_core.gains_file.envelope import RefusedError
 from duio_core.linalg import Array
-from duio_core.model import NodeModel
+from duio_core.models.linear import NodeModel
 from duio_core.scenario import Scenario
 
 # How far rounding may take a covariance from being one: as a share of each state's own variance,

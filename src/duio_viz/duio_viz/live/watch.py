@@ -12,7 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from duio_core.linalg import Array
-from duio_core.model import Model
+from duio_core.models.linear import Model
 from duio_core.records import Belief, Link, Report, Status
 from duio_core.scenario import Scenario
 from duio_viz.palette import SILENT

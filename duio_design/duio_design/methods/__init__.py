@@ -1,0 +1,1 @@
+"""The design methods, and the certified gains that they lead to."""

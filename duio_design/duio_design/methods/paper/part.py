@@ -1,0 +1,138 @@
+"""The paper's design for one connected part of a network."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from duio_core.errors import DesignError
+from duio_core.gains import FixedRule
+from duio_core.linalg import decouple
+from duio_core.models.linear import NodeModel
+from duio_core.scenario import DesignSettings
+from duio_design.analysis.components import listed
+from duio_design.methods.paper import barrier, plain_sdp
+from duio_design.methods.paper.coupling import Coupling, couple
+from duio_design.methods.paper.decomposition import decompose
+from duio_design.methods.paper.local import local_gain
+from duio_design.methods.paper.units import units_to_try
+
+# Beyond this many undetectable dimensions in all, Clarabel takes seconds and soon minutes.
+PLAIN_SDP_DIMENSIONS = 24
+# β_u = 0 proves no convergence, so it must be negative by more than rounding.
+_DECAY_MARGIN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class PaperPart:
+    """The gains of one connected part and their figures, by node."""
+
+    rules: Mapping[str, FixedRule]
+    undetectable_dim: Mapping[str, int]
+    beta: Mapping[str, float]
+    """The H∞ norm from the sensor's noise to the error of what the node estimates alone."""
+    g: Mapping[str, float]
+    beta_u: float | None
+    """None where no node has an undetectable part."""
+    notes: tuple[str, ...] = ()
+
+
+class CouplingError(DesignError):
+    """Proposition 2 has no solution. `nodes` are those whose errors it cannot shrink."""
+
+    nodes: tuple[str, ...] = ()
+
+
+def design_part(
+    nodes: Sequence[NodeModel],
+    neighbours: Mapping[str, tuple[str, ...]],
+    settings: DesignSettings,
+    progress: Callable[[str, int, int], None] | None = None,
+) -> PaperPart:
+    """Solve both propositions. Every figure is computed from the gains, not taken from a solver."""
+    report = progress or (lambda stage, done, total: None)
+    for node in nodes:
+        _require_rank_condition(node)
+    choices, complaint = units_to_try(nodes)
+    for units in choices:
+        try:
+            found = _solve([units.enter(node) for node in nodes], neighbours, settings, report)
+        except DesignError as error:
+            failure = error
+            continue
+        rules = {name: units.leave(rule) for name, rule in found.rules.items()}
+        return replace(found, rules=rules, notes=(units.note,) if units.note else ())
+    if complaint:
+        failure.args = (f"{failure}. Also, {complaint}",)
+    raise failure
+
+
+def _solve(
+    nodes: Sequence[NodeModel],
+    neighbours: Mapping[str, tuple[str, ...]],
+    settings: DesignSettings,
+    report: Callable[[str, int, int], None],
+) -> PaperPart:
+    splits = {node.name: decompose(node, settings.decomposition) for node in nodes}
+
+    # Proposition 2 comes first because it is the one that can have no solution.
+    g, beta_u = dict.fromkeys(splits, 0.0), None
+    if coupling := couple(splits, neighbours):
+        report("Diffusive gains", 0, 1)
+        found, beta_u = _diffusive_gains(coupling, settings)
+        g.update(found)
+        report("Diffusive gains", 1, 1)
+
+    rules, beta = {}, {}
+    for done, node in enumerate(nodes, start=1):
+        split = splits[node.name]
+        K_d, beta[node.name] = local_gain(node.name, split, settings)
+        K = np.zeros(node.C.T.shape)
+        K[:, node.availability > 0] = split.D @ K_d
+        rules[node.name] = FixedRule(K, g[node.name] * split.U @ split.U.T)
+        report("Local gains", done, len(nodes))
+    dimensions = {name: len(split.A_u) for name, split in splits.items()}
+    return PaperPart(rules, dimensions, beta, g, beta_u)
+
+
+def _require_rank_condition(node: NodeModel) -> None:
+    split = decouple(node.C[node.availability > 0], node.W)
+    if not split.exact:
+        raise DesignError(
+            f"{node.name} fails the rank condition for {', '.join(node.decoupled)}: rank(C W) is "
+            f"{split.rank}, but rank(W) is {split.needed_rank}; give it a sensor on a state that "
+            "they drive, or list an input under plant.random"
+        )
+
+
+def _diffusive_gains(
+    coupling: Coupling, settings: DesignSettings
+) -> tuple[dict[str, float], float]:
+    g = None
+    if not coupling.laplacian.count_nonzero():
+        g = np.zeros(len(coupling.names))
+    elif len(coupling.owner) <= PLAIN_SDP_DIMENSIONS:
+        A, laplacian = coupling.A.toarray(), coupling.laplacian.toarray()
+        g = plain_sdp.diffusive_gains(A, laplacian, coupling.owner)
+    if g is None:
+        g = barrier.diffusive_gains(coupling)
+    beta_u = coupling.beta(g)
+    if beta_u < -_DECAY_MARGIN:
+        return dict(zip(coupling.names, g.tolist(), strict=True)), beta_u
+
+    weakest = coupling.weakest(g)
+    other = (
+        " or design.decomposition: detectability"
+        if settings.decomposition == "observability"
+        else ""
+    )
+    error = CouplingError(
+        f"Proposition 2 has no solution: no diffusive gains shrink the error in what "
+        f"{listed(weakest)} cannot see alone (beta_u is {max(beta_u, 0.0):.3g}, and must be "
+        "negative). That condition is only sufficient: add a link or a sensor there, or try the "
+        f"method min_variance{other}"
+    )
+    error.nodes = weakest
+    raise error

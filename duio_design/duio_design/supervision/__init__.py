@@ -1,0 +1,1 @@
+"""Noticing what a running network has lost, and redesigning for the rest."""

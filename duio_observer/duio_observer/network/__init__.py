@@ -1,0 +1,1 @@
+"""Keeping step with the neighbours, whatever they say to each other."""

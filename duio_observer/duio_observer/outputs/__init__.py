@@ -1,0 +1,1 @@
+"""An estimate in the forms that the rest of a robot reads."""

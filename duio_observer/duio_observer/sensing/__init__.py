@@ -1,0 +1,1 @@
+"""From a message to the samples of a step."""

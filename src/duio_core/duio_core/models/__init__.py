@@ -1,0 +1,1 @@
+"""Plants and sensors as an estimator sees them."""

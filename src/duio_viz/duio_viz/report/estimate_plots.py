@@ -1,0 +1,98 @@
+"""States, unknown inputs and measurements over time."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+
+from duio_viz.palette import ACCENT, INK, RULE, SERIES
+from duio_viz.report.curves import (
+    area_key,
+    draw_curve,
+    fit_height,
+    line_key,
+    pick,
+    time_panels,
+    times,
+)
+from duio_viz.report.panels import Sheet
+from duio_viz.report.trace import MAX_PANELS, Trace
+
+_MEASURED = "#f0bd6a"
+
+
+def heading_for(title: str, count: int) -> str:
+    return title if count <= MAX_PANELS else f"{title} (first {MAX_PANELS} of {count})"
+
+
+def draw_states(sheet: Sheet, trace: Trace) -> None:
+    _draw_quantities(sheet, trace, "States", trace.scenario.plant.states, offset=0)
+
+
+def draw_inputs(sheet: Sheet, trace: Trace) -> None:
+    offset = len(trace.scenario.plant.states)
+    _draw_quantities(sheet, trace, "Unknown inputs", trace.scenario.unknown_inputs, offset)
+
+
+def draw_measurements(sheet: Sheet, trace: Trace) -> None:
+    rows = sum(len(node.C) for node in trace.scenario.nodes.values())
+    legend = [line_key(_MEASURED, "measured"), line_key(ACCENT, "from that node's estimate")]
+    sheet.heading(heading_for("Measurements", rows), legend)
+    titles = [f"{name}: {_row_label(trace, name, row)}" for name, row in trace.rows]
+    panels, limit = time_panels(sheet, trace.timeline, titles, curves=2)
+    measured, fitted = trace.measured.bins(limit), trace.fitted.bins(limit)
+    time = times(trace.timeline, measured)
+    extremes = (*trace.measured.range_from(0), *trace.fitted.range_from(trace.start_up()))
+    for index, axes in enumerate(panels):
+        fit_height(axes, [extreme[index] for extreme in extremes], pick(fitted, index))
+        draw_curve(axes, time, pick(measured, index), _MEASURED, width=2.4)
+        draw_curve(axes, time, pick(fitted, index), ACCENT)
+
+
+def _draw_quantities(
+    sheet: Sheet, trace: Trace, title: str, names: Sequence[str], offset: int
+) -> None:
+    nodes = list(trace.scenario.nodes)
+    legend: list[tuple[Artist, str]] = [
+        line_key(INK, "truth") if trace.has_truth else area_key(RULE, "predicted ±3σ")
+    ]
+    if trace.by_node:
+        legend += [line_key(colour, name) for name, colour in zip(nodes, SERIES, strict=False)]
+    else:
+        legend.append(line_key(ACCENT, f"mean and range of {len(nodes)} nodes"))
+    sheet.heading(heading_for(title, len(names)), legend)
+
+    panels, limit = time_panels(sheet, trace.timeline, names[:MAX_PANELS], curves=len(legend))
+    estimate, truth = trace.estimate.bins(limit), trace.truth.bins(limit)
+    deviation = trace.deviation.bins(limit)
+    time = times(trace.timeline, truth)
+    extremes = (*trace.truth.range_from(0), *trace.estimate.range_from(trace.start_up()))
+    for index, axes in enumerate(panels, start=offset):
+        low, mean, high = (values[..., index] for values in pick(estimate))
+        shown = [extreme[..., index] for extreme in extremes]
+        if not trace.has_truth:
+            reach = 3 * deviation.mean[:, index]
+            band = np.fmin.reduce(mean, axis=1) - reach, np.fmax.reduce(mean, axis=1) + reach
+            axes.fill_between(time, *band, color=RULE, linewidth=0)
+            # The band's typical extent: a silent sensor may widen it without limit.
+            shown += [np.median(e[np.isfinite(e)]) for e in band if np.isfinite(e).any()]
+        fit_height(axes, shown, (low, high))
+        if trace.by_node:
+            for node, colour in enumerate(SERIES[: len(nodes)]):
+                draw_curve(axes, time, pick(estimate, node, index), colour, width=0.8)
+        else:
+            draw_curve(axes, time, (low[:, 0], mean[:, 1], high[:, 2]), ACCENT)
+        if trace.has_truth:
+            draw_curve(axes, time, pick(truth, index), INK, width=1.1)
+
+
+def _row_label(trace: Trace, name: str, row: int) -> str:
+    node = trace.scenario.nodes[name]
+    if node.sources:
+        return node.sources[row].label
+    (seen,) = np.nonzero(node.C[row])
+    if len(seen) == 1 and node.C[row, seen[0]] == 1:
+        return trace.scenario.plant.states[int(seen[0])]
+    return f"output {row + 1}"
