@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from duio_core.linalg import Array
 
@@ -23,6 +23,14 @@ class Status(IntEnum):
     UNDETECTABLE = 4
     JOINING = 5
     WAITING = 6
+
+
+class Sighting(NamedTuple):
+    """One target, as one sensor saw it."""
+
+    target: str
+    values: tuple[float, ...]
+    """In the order of the sensor's `quantities`."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,6 +37,12 @@ class Plant:
     """The covariance of q per step, as a full matrix."""
     continuous: bool = False
     random: Mapping[str, RandomInput] = field(default_factory=dict)
+    angles: tuple[str, ...] = ()
+    """The states that are compared and published modulo 2π."""
+    initial: Mapping[str, float] = field(default_factory=dict)
+    """The first estimate. A state that is not listed starts unknown."""
+    initial_std: Mapping[str, float] = field(default_factory=dict)
+    """The deviation of each state under `initial`."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,8 @@ class Source:
     topic: str | None = None
     type: str | None = None
     field: str | None = None
-    column: str | None = None
+    column: str | int | None = None
+    """A name, or a number from 1 in a file with no header."""
     scale: float = 1.0
     offset: float = 0.0
     time_offset: float = 0.0
@@ -55,10 +62,53 @@ class Source:
     """Samples per second. The design allows for a sensor slower than 1 / dt."""
     origin: tuple[float, float] | None = None
     """Latitude and longitude in degrees, from which a NavSatFix's east and north are measured."""
+    file: str | None = None
+    """The CSV file, where the recording is a folder of them."""
+    variance: Literal["message"] | None = None
+    """Where each sample's noise comes from, in place of the node's `noise`."""
+    differential: bool = False
+    """Whether the value is the change per second between samples."""
+    wraps: float | None = None
+    """The period at which the raw value wraps."""
+    timeout: float | None = None
+    """Seconds without a message after which an input is zero."""
 
     @property
     def label(self) -> str:
         return f"{self.topic} {self.field}" if self.topic else str(self.column)
+
+
+@dataclass(frozen=True)
+class SightingSource:
+    """Where sightings come from: a row of `file` each, or an entry each of a message's `list`."""
+
+    id: str | int
+    """The column or field that names the target."""
+    quantities: tuple[str | int, ...]
+    """The column or field of each of the sensor's quantities."""
+    file: str | None = None
+    topic: str | None = None
+    type: str | None = None
+    list: str | None = None
+    time_offset: float = 0.0
+
+
+@dataclass(frozen=True)
+class Sightings:
+    """A sensor that sees any number of targets per step."""
+
+    part: str | None
+    """What carries it: a part, or None for a plant that is itself one robot."""
+    quantities: tuple[str, ...]
+    """range, bearing, both in that order, or x and y."""
+    noise: tuple[float, ...]
+    """The variance of each quantity."""
+    sees: tuple[str, ...]
+    mount: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    source: SightingSource | None = None
+    """None for a node that reads <node>/sightings."""
+    max_range: float | None = None
+    field_of_view: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +126,7 @@ class Node:
     """The Mahalanobis distance beyond which a sample is an outlier; None for the default."""
     position: tuple[float, float] | None = None
     """Where pictures of the network draw this node."""
+    sightings: Sightings | None = None
 
 
 @dataclass(frozen=True)
@@ -90,11 +141,13 @@ class Graph:
 
 @dataclass(frozen=True)
 class DesignSettings:
-    method: Literal["paper", "min_variance"] = "min_variance"
+    method: Literal["paper", "min_variance", "online"] = "min_variance"
     decomposition: Literal["detectability", "observability"] = "detectability"
     local_gain: Literal["hinf", "poles"] = "hinf"
     hinf_solver: Literal["riccati", "sdp"] = "riccati"
     rounds: int = 0
+    history: float | None = None
+    """Seconds for which `online` keeps, relays and uses samples; None for the default."""
 
 
 @dataclass(frozen=True)
@@ -157,6 +210,8 @@ class Simulation:
     """By the name of a disturbance, or of an input, where it adds to the control."""
     faults: tuple[Fault, ...] = ()
     """In order of time."""
+    radio_range: float | None = None
+    """Metres between two nodes' parts beyond which their link carries nothing."""
 
 
 @dataclass(frozen=True)
@@ -187,8 +242,13 @@ class Scenario:
     design: DesignSettings = DesignSettings()
     simulation: Simulation = field(default_factory=Simulation)
     input_sources: Mapping[str, Source] = field(default_factory=dict)
-    time_column: str | None = None
+    time_column: str | int | tuple[int, int] | None = None
+    """A name, a number from 1, or the numbers of the seconds and of the nanoseconds."""
     outputs: tuple[Output, ...] = ()
+    targets: Mapping[str, str | tuple[float, ...]] = field(default_factory=dict)
+    """By id, the name of a part or a fixed position."""
+    truth_file: str | None = None
+    """The CSV file, in or beside a recording, that scores its replay."""
 
     @cached_property
     def neighbours(self) -> Mapping[str, tuple[str, ...]]:
