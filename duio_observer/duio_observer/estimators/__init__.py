@@ -1,0 +1,1 @@
+"""The estimators, and what the rest of an observer may ask of one."""
