@@ -49,7 +49,7 @@ class Diagnostician:
                 diagnosis.notices if waiting and age < _SECONDS_TO_START else diagnosis.warnings
             )
             faults[report.detail if waiting else report.status] = report.detail
-        diagnosis.warnings.update(self._sensors.findings(age).items())
+        diagnosis.warnings.update(self._sensors.diagnoses(age).items())
 
         refused = stepper.inbox.refused + self._exchange.refused
         for neighbour, reason in refused - self._last_refused:

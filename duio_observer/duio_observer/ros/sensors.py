@@ -16,17 +16,17 @@ from duio_core.errors import InputError, suggest
 from duio_core.models.linear import NodeModel
 from duio_core.scenario import Scenario
 from duio_msgs.msg import Sample
-from duio_observer.sensing.diagnoses import source_findings
+from duio_observer.sensing.diagnoses import stamp_diagnoses
 from duio_observer.sensing.fields import FieldReader, canonical_type, stamp_of
 from duio_observer.sensing.numbered_feed import NumberedFeed
 from duio_observer.sensing.sources import SAMPLE_TYPE, stamped_feed
-from duio_observer.sensing.stamped_feed import max_delay
 from duio_ros import qos, topics
 from duio_ros.conversions import to_array
 
 Clock = Callable[[], float]
 Advance = Callable[[float], None]
 
+# The similarity, from 0 to 1, of two topics' last words from which one may be a misspelling.
 _NEARLY_THE_SAME = 0.8
 
 
@@ -59,7 +59,7 @@ class _Subscriptions:
             callback(message, now)
             self._advance(now)
 
-    def findings(self, age: float) -> dict[tuple[str, str], str]:
+    def diagnoses(self, age: float) -> dict[tuple[str, str], str]:
         """Say why nothing has come on a topic in the `age` seconds since the start."""
         if age < self._seconds_to_appear:
             return {}
@@ -132,7 +132,7 @@ class SensorSubscriptions(_Subscriptions):
     ) -> None:
         super().__init__(node, now, advance)
         self.feed = stamped_feed(scenario, name)
-        self._dt, self._tolerance = scenario.dt, max_delay(scenario)
+        self._dt = scenario.dt
         self._faults: dict[tuple[str, str], str] = {}
         self._readers: list[FieldReader] = []
         # duio's own samples hold one value per row or input, and any other length is garbage.
@@ -166,24 +166,26 @@ class SensorSubscriptions(_Subscriptions):
     def time_of(self, step: int, now: float) -> float:
         return step * self._dt
 
-    def findings(self, age: float) -> dict[tuple[str, str], str]:
-        stamps = source_findings(self.feed.channels, self._tolerance)
+    def diagnoses(self, age: float) -> dict[tuple[str, str], str]:
+        stamps = {
+            (each.topic, each.kind): str(each) for each in stamp_diagnoses(self.feed.channels)
+        }
         valueless = {
             (problem, "value"): problem for reader in self._readers if (problem := reader.problem)
         }
-        return super().findings(age) | valueless | self._faults | stamps | self._origins()
+        return super().diagnoses(age) | valueless | self._faults | stamps | self._origins()
 
     def _origins(self) -> dict[tuple[str, str], str]:
-        findings = {}
+        diagnoses = {}
         for channel, reader in zip(self.feed.channels, self._readers, strict=True):
             if reader.chosen_origin is not None:
                 topic, (latitude, longitude) = str(channel.source.topic), reader.chosen_origin
-                findings[topic, "origin"] = (
+                diagnoses[topic, "origin"] = (
                     f"{topic} has no origin, so its first fix is used. A restart or a second "
                     "receiver would take another and move the whole network's position: "
                     f"give each east and north source origin: [{latitude:.8f}, {longitude:.8f}]"
                 )
-        return findings
+        return diagnoses
 
     def _read(
         self,

@@ -9,16 +9,16 @@ from typing import Protocol
 from duio_core.linalg import Array
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)
 class Reading:
-    """All that a node knows at first hand about one step."""
+    """All that a node knows at first hand about one step. Not frozen, since that is slow."""
 
     step: int
     y: Array
     """NaN where there is no sample."""
     u: Array
     """The known inputs since the step before."""
-    wait_until: float
+    wait_until: float = math.inf
     """When the neighbours' estimates of the step before count as lost."""
 
 

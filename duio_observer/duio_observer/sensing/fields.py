@@ -7,11 +7,11 @@ import math
 import re
 from typing import Any
 
+from duio_core.angles import EULER_ANGLES, Unwrapper
 from duio_core.errors import InputError, suggest
 from duio_core.scenario import Source
-from duio_observer.sensing.geometry import TangentPlane, Unwrapper, euler_angles
+from duio_observer.sensing.geometry import TangentPlane, euler_angles
 
-_ANGLES = ("roll", "pitch", "yaw")
 _BEARINGS = ("east", "north")
 _PART = re.compile(r"\s*([A-Za-z_]\w*)\s*(?:\[\s*([^\[\]]*?)\s*\])?\s*(?:\.(?=.)|$)")
 
@@ -121,12 +121,12 @@ class FieldReader:
     def _derived(self, parent: Any, step: tuple[str, int | str | None]) -> float:
         name, key = step
         if step is self._path[-1] and key is None:
-            if name in _ANGLES and _is_quaternion(parent):
+            if name in EULER_ANGLES and _is_quaternion(parent):
                 angles = euler_angles(parent.x, parent.y, parent.z, parent.w)
                 if angles is None:
                     self._gap = "every quaternion is zero or not finite"
                     return math.nan
-                return self._unwrapper.unwrap(angles[_ANGLES.index(name)])
+                return self._unwrapper.unwrap(angles[EULER_ANGLES.index(name)])
             if name in _BEARINGS and _is_fix(parent):
                 return self._east_north(parent)[_BEARINGS.index(name)]
         if _is_array(parent):
@@ -188,7 +188,7 @@ def _names(message: Any) -> list[str]:
     else:
         return []
     if _is_quaternion(message):
-        names += _ANGLES
+        names += EULER_ANGLES
     if _is_fix(message):
         names += _BEARINGS
     return names

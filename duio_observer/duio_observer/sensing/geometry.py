@@ -1,4 +1,4 @@
-"""Angles and places, in the conventions of REP 103."""
+"""Rotations and places, in the conventions of REP 103."""
 
 from __future__ import annotations
 
@@ -32,39 +32,6 @@ def quaternion(roll: float, pitch: float, yaw: float) -> tuple[float, float, flo
         cr * cp * sy - sr * sp * cy,
         cr * cp * cy + sr * sp * sy,
     )
-
-
-class Unwrapper:
-    """Makes an angle continuous, up to 135° between samples.
-
-    Following each sample would let a wild one, half a turn away, add a whole turn for good. So a
-    jump beyond 90° becomes the reference only if the next sample does not come back.
-    """
-
-    def __init__(self) -> None:
-        self._reference: float | None = None
-        self._jump: float | None = None
-        self._settled = False
-
-    def unwrap(self, angle: float) -> float:
-        reference = angle if self._reference is None else self._reference
-        value = _nearest(angle, reference)
-        if abs(value - reference) <= math.pi / 2:
-            self._settled = self._reference is not None
-            self._reference, self._jump = value, None
-        elif not self._settled:
-            # The wild sample may have been the very first.
-            self._reference = value = angle
-        elif self._jump is None:
-            self._jump = value
-        else:
-            self._reference = self._jump
-            self._jump = value = _nearest(angle, self._jump)
-        return value
-
-
-def _nearest(angle: float, reference: float) -> float:
-    return angle + math.tau * round((reference - angle) / math.tau)
 
 
 class TangentPlane:

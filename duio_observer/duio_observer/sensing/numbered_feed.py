@@ -10,10 +10,14 @@ from duio_core.linalg import Array
 from duio_observer.estimate import LARGEST_VALUE
 from duio_observer.sensing.feed import Reading
 
+# Steps ahead of the next for which samples are kept; more than a queue of DDS holds back.
 _WINDOW = 64
+# This many samples in a row outside the window mean that the plant has restarted.
 _STRAYS_BEFORE_A_JUMP = 3
 # The wait for what should have come a whole period ago, as a share of the period.
 _GRACE = 0.1
+# Seconds, and periods, before a dropout. Long, because a plant may merely stall.
+_TIMEOUT, _PERIODS_TO_TIMEOUT = 1.0, 5
 
 
 class NumberedFeed:
@@ -80,8 +84,7 @@ class NumberedFeed:
         if y is None and now >= self._timeout:
             self._timeout = max(self._timeout + self.period, now - _WINDOW * self.period)
         else:
-            # Long, because a plant that merely stalls must not be mistaken for a silent sensor.
-            self._timeout = now + max(5 * self.period, 1.0)
+            self._timeout = now + max(_PERIODS_TO_TIMEOUT * self.period, _TIMEOUT)
         u = self._inputs.pop(step - 1, None)
         if u is not None:
             self._u = np.where(np.abs(u) < LARGEST_VALUE, u, self._u)

@@ -83,7 +83,7 @@ class SourceTally:
             counts = (self._used[index], missing, self._gated[index], dropped + self._unused[index])
             share = 1 - self._missing[index] / max(1, self._steps)
             # Outages lower the share too, but leave the usual gap as it is.
-            usual = self._feed.period / channel.gap if channel.gap else 1.0
+            usual = self._feed.period / channel.clock.gap if channel.clock.gap else 1.0
             slow = share > 0 and max(share, usual) < 0.75 * node.availability[index]
             rate = _rounded(share / self._feed.period) if slow else None
             fit = self._fit(index, noise)

@@ -1,0 +1,90 @@
+"""A model of one sensor's clock: its offset from the node's clock, its rate, and what fits them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+# Seconds. A stamp that leads by this much more than usual, or by the delay, is early. Any smaller
+# lead must cost too few of the following samples to pass for a jump in time.
+_EARLY = 0.2
+# Seconds, and usual gaps. A stamp that gains both on the last one is an outlier, not jitter.
+_LEAP, _GAPS_IN_A_LEAP = 1.0, 5
+# Seconds, and usual gaps. A driver may republish a sample for less long than both.
+_STUCK, _GAPS_STUCK = 2.0, 5
+# Usual gaps without a sample, beyond the delay, before a dropout: two in a row may be lost.
+_GAPS_IN_A_DROPOUT = 3
+# The weight of a new sample in the offset and the gap, which so average about ten samples.
+_SMOOTHING = 0.1
+# The share by which a sensor's gap may differ from the period, and still give a sample per step.
+_SAME_RATE = 0.2
+# The share of its usual gap after which a sensor with jitter may give its next sample.
+_SHORTEST_GAP = 0.9
+
+
+@dataclass(eq=False, slots=True)
+class SensorClock:
+    period: float
+    """Seconds from one step to the next."""
+    delay: float
+    """Seconds that a sample may be late."""
+    ahead: float = 0.0
+    """Seconds by which the stamps lead the node's clock, smoothed."""
+    gap: float = 0.0
+    """The usual seconds between stamps; 0 until there have been two."""
+    stamp: float = field(default=-math.inf, init=False)
+    """Of the newest accepted sample, as is `arrival`."""
+    arrival: float = field(default=-math.inf, init=False)
+
+    def restart(self) -> None:
+        self.stamp = self.arrival = -math.inf
+
+    def track_offset(self, stamp: float, now: float) -> None:
+        if not self.is_active(now):
+            self.ahead = stamp - now
+        else:
+            # Clipped, so that one outlier moves nothing.
+            reach = max(self.delay, self.period)
+            self.ahead += _SMOOTHING * min(reach, max(-reach, stamp - now - self.ahead))
+
+    def track_rate(self, stamp: float, now: float) -> None:
+        if self.stamp > -math.inf:
+            gap, usual = stamp - self.stamp, self.gap
+            self.gap = (1 - _SMOOTHING) * usual + _SMOOTHING * min(gap, 2 * usual) if usual else gap
+        self.stamp, self.arrival = stamp, now
+
+    def is_active(self, now: float) -> bool:
+        return now - self.arrival <= _GAPS_IN_A_DROPOUT * max(self.gap, self.period) + self.delay
+
+    def is_early(self, stamp: float, now: float, others_ahead: float) -> bool:
+        """Return whether the stamp leads so far that the next ones might look out of order."""
+        if self.stamp == -math.inf:
+            expected = now + others_ahead
+        else:
+            # In a burst or a fast-played bag the stamps outrun the clock, but keep their gap.
+            expected = self.stamp + max(now - self.arrival, self.gap)
+        return stamp > expected + min(self.delay, _EARLY)
+
+    def is_leap(self, gain: float) -> bool:
+        """Return whether it is an outlier to gain these seconds on the last sample's offset."""
+        return gain > max(_LEAP, _GAPS_IN_A_LEAP * max(self.gap, self.period))
+
+    def is_stuck(self, seconds_still: float, rate: float | None) -> bool:
+        gap = self.gap or 1 / (rate or math.inf)
+        return seconds_still > max(_STUCK, _GAPS_STUCK * gap)
+
+    @property
+    def may_be_racing(self) -> bool:
+        """Whether a bag may be playing fast: the smoothed offset lags one that keeps growing."""
+        if self.stamp == -math.inf:
+            return False
+        return not self.gap or self.stamp - self.arrival > self.ahead + _EARLY
+
+    @property
+    def keeps_pace(self) -> bool:
+        """Whether the sensor gives one sample per step."""
+        return abs(self.gap / self.period - 1) < _SAME_RATE
+
+    @property
+    def earliest_next_stamp(self) -> float:
+        return self.stamp + _SHORTEST_GAP * self.gap
