@@ -10,7 +10,7 @@ from duio_core.records import UNKNOWN_VARIANCE, Link, Status
 from duio_core.scenario import Output
 from duio_viz.live.network_board import LINK_COLOURS
 from duio_viz.live.scene import Scene
-from duio_viz.live.watch import Snapshot
+from duio_viz.live.tracker import Snapshot
 from duio_viz.palette import SILENT
 
 POSE = Output(

@@ -49,7 +49,7 @@ def test_the_error_leaves_out_lost_states_and_absent_nodes():
     trace = traced(ring(), [Frame(0, 0.0, beliefs, truth)])
 
     np.testing.assert_allclose(trace.square_error.mean(), [12.5, 4, np.nan])
-    np.testing.assert_allclose(trace.square_error_with_lost.mean(), [np.nan, 52, np.nan])
+    np.testing.assert_allclose(trace.square_error_of_all.mean(), [np.nan, 52, np.nan])
     np.testing.assert_allclose(trace.variance.mean(), [2, 5, np.nan])
     assert trace.health.bins().high.tolist() == [[Status.OK, Status.UNDETECTABLE, SILENT]]
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from duio.results.summary import RunSummary
 from duio_core.gains import Figures
-from duio_viz.number_format import radius_digits
+from duio_viz.number_format import radius_precision
 
 if TYPE_CHECKING:
     from duio.offline.source_tally import SourceSummary
@@ -43,7 +43,7 @@ def _method(figures: Figures) -> str:
 
 
 def _radius(radius: float) -> str:
-    return f"{radius:.{radius_digits(radius)}g}"
+    return f"{radius:.{radius_precision(radius)}g}"
 
 
 def design_text(name: str, figures: Figures) -> str:

@@ -8,7 +8,7 @@ from duio_core.records import Link, Status
 from duio_core.scenario import Scenario
 from duio_viz.layout import node_positions, spacing
 from duio_viz.live.shapes import DIM, FAINT, Point, Shape, label, shorten
-from duio_viz.live.watch import Snapshot
+from duio_viz.live.tracker import Snapshot
 from duio_viz.palette import ALARM, HEALTH
 
 LINK_COLOURS = {
@@ -19,6 +19,7 @@ LINK_COLOURS = {
 }
 
 _CENTRE_X, _CENTRE_Y, _RADIUS = -2.1, 0.15, 1.45
+# The share of messages lost from which a link is drawn as lossy: one stray loss stays below it.
 _LOSSY = 0.1
 # Beyond this many nodes, only the colour tells a node's status.
 _MAX_CAPTIONS = 12

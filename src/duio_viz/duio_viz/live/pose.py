@@ -12,7 +12,7 @@ from duio_core.linalg import Array
 from duio_core.records import UNKNOWN_VARIANCE
 from duio_core.scenario import Output
 from duio_viz.live.shapes import BRIGHT, DIM, Point, Shape
-from duio_viz.live.watch import Snapshot
+from duio_viz.live.tracker import Snapshot
 from duio_viz.palette import HEALTH
 
 _ARROW = 0.8

@@ -10,7 +10,7 @@ from duio_viz.live.network_board import NetworkBoard
 from duio_viz.live.pose import PoseView
 from duio_viz.live.shapes import Shape, fixed_frame, pose_outputs
 from duio_viz.live.state_board import StateBoard
-from duio_viz.live.watch import Snapshot
+from duio_viz.live.tracker import Snapshot
 
 # A robot starts near the origin, so the board makes way for it.
 _BESIDE_A_POSE = -5.3

@@ -13,7 +13,7 @@ import numpy as np
 from duio_core.records import UNKNOWN_VARIANCE
 from duio_core.scenario import Scenario
 from duio_viz.live.shapes import DIM, FAINT, Point, Shape, label, shorten
-from duio_viz.live.watch import Snapshot
+from duio_viz.live.tracker import Snapshot
 from duio_viz.palette import ALARM, HEALTH
 
 MAX_ROWS = 30

@@ -15,7 +15,7 @@ from duio_core.linalg import Array
 from duio_core.records import Event
 from duio_viz.palette import ACCENT, ALARM, MUTED
 from duio_viz.report.envelope import CAPACITY, Bins
-from duio_viz.report.panels import Sheet
+from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.timeline import Timeline
 
 # Bins in one figure, over all its curves. This bounds the size of the report.
@@ -34,12 +34,12 @@ EVENT_COLOURS = {
 
 
 def time_panels(
-    sheet: Sheet, timeline: Timeline, titles: Sequence[str], curves: int
+    stack: FigureStack, timeline: Timeline, titles: Sequence[str], curves: int
 ) -> tuple[list[Axes], int]:
     """Add panels with the events marked. Return them, and how many bins a curve may have."""
     count = len(titles)
     columns = 1 if count <= 3 else 2 if count <= 10 else 3 if count <= 30 else 4
-    panels = sheet.panels(titles, columns, height={1: 1.3, 2: 1.1, 3: 0.9, 4: 0.7}[columns])
+    panels = stack.panels(titles, columns, height={1: 1.3, 2: 1.1, 3: 0.9, 4: 0.7}[columns])
     events = timeline.events
     for axes in panels:
         span_run(axes, timeline)
@@ -56,7 +56,7 @@ def mark_events(axes: Axes, events: Sequence[Event]) -> None:
     for colour in dict.fromkeys(EVENT_COLOURS[event.kind] for event in events):
         at = np.array([event.time for event in events if EVENT_COLOURS[event.kind] == colour])
         axes.plot(
-            *_uprights(at, np.zeros(len(at)), np.ones(len(at))),
+            *_vertical_strokes(at, np.zeros(len(at)), np.ones(len(at))),
             transform=axes.get_xaxis_transform(),
             scaley=False,
             color=colour,
@@ -66,7 +66,7 @@ def mark_events(axes: Axes, events: Sequence[Event]) -> None:
         )
 
 
-def _uprights(time: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _vertical_strokes(time: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """Return vertical strokes as one broken line, which takes a fraction of the bytes of many."""
     return np.repeat(time, 3), np.column_stack([low, high, np.full(len(time), np.nan)]).ravel()
 
@@ -88,7 +88,7 @@ def draw_curve(
     alone = present[1:-1] & ~present[:-2] & ~present[2:]
     if alone.any():
         # A line does not show a lone point. Round caps make a dot of a stroke, if it has a length.
-        x, y = _uprights(time[alone], low[alone], high[alone])
+        x, y = _vertical_strokes(time[alone], low[alone], high[alone])
         x[1::3] += 3e-4 * np.ptp(axes.get_xlim())
         axes.plot(x, y, color=colour, linewidth=1.5 * width, solid_capstyle="round", snap=False)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from duio_core.linalg import Array
 
+# Bins per signal: about one for each pixel of a full-width panel.
 CAPACITY = 1024
 
 

@@ -17,13 +17,15 @@ from duio_viz.report.curves import (
     time_panels,
     times,
 )
-from duio_viz.report.panels import Sheet
+from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.trace import MAX_PANELS, Trace
 
 _BAND = "#e4e9f0"
+# In medians of the error. A start-up transient above this leaves the frame.
+_START_UP_HEADROOM = 300
 
 
-def draw_errors(sheet: Sheet, trace: Trace) -> None:
+def draw_errors(stack: FigureStack, trace: Trace) -> None:
     """All panels share one logarithmic axis, on which a start-up transient flattens nothing."""
     names = list(trace.scenario.nodes)
     typical = trace.mean_square_error()
@@ -36,21 +38,21 @@ def draw_errors(sheet: Sheet, trace: Trace) -> None:
         line_key(MUTED, "predicted error", "--"),
         area_key(_BAND, "within 3 × predicted"),
     ]
-    if np.isfinite(trace.square_error_with_lost.mean()).any():
-        legend.append(line_key(ALARM, "with lost states"))
-    sheet.heading(title, legend)
+    if np.isfinite(trace.square_error_of_all.mean()).any():
+        legend.append(line_key(ALARM, "with undetectable states"))
+    stack.heading(title, legend)
 
-    panels, limit = time_panels(sheet, trace.timeline, [names[i] for i in shown], curves=3)
-    error, with_lost = trace.square_error.bins(limit), trace.square_error_with_lost.bins(limit)
+    panels, limit = time_panels(stack, trace.timeline, [names[i] for i in shown], curves=3)
+    error, of_all = trace.square_error.bins(limit), trace.square_error_of_all.bins(limit)
     predicted = np.sqrt(trace.variance.bins(limit).mean)
     time = times(trace.timeline, error)
 
     usual = np.concatenate([np.sqrt(error.mean).ravel(), predicted.ravel()])
     usual = usual[np.isfinite(usual) & (usual > 0)]
     low, middle = np.quantile(usual, [0.02, 0.5]) if len(usual) else (1.0, 1.0)
-    start_up = np.minimum(np.sqrt(error.high), 300 * middle)
+    start_up = np.minimum(np.sqrt(error.high), _START_UP_HEADROOM * middle)
     later = np.sqrt(trace.square_error.range_from(trace.start_up())[1])
-    peaks = finite_range(start_up, later, np.sqrt(with_lost.high), np.array(10 * middle))
+    peaks = finite_range(start_up, later, np.sqrt(of_all.high), np.array(10 * middle))
     bottom, top = max(low / 3, middle * 1e-6), 2 * (peaks[1] if peaks else 1.0)
     first, last = math.ceil(math.log10(bottom)), math.floor(math.log10(top))
     decades = 10.0 ** np.arange(first, last + 1, 1 + (last - first) // 4)
@@ -62,7 +64,7 @@ def draw_errors(sheet: Sheet, trace: Trace) -> None:
         axes.yaxis.set_minor_locator(NullLocator())
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axes.fill_between(time, bottom, 3 * predicted[:, node], color=_BAND, linewidth=0)
-        for bins, colour in ((with_lost, ALARM), (error, ACCENT)):
+        for bins, colour in ((of_all, ALARM), (error, ACCENT)):
             # The least error in a bin says nothing, and its shading would cover the band.
             _, rms, peak = (np.maximum(np.sqrt(square), bottom) for square in pick(bins, node))
             draw_curve(axes, time, (rms, rms, peak), colour, width=0.8)

@@ -17,7 +17,7 @@ from duio_viz.report.curves import (
     time_panels,
     times,
 )
-from duio_viz.report.panels import Sheet
+from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.trace import MAX_PANELS, Trace
 
 _MEASURED = "#f0bd6a"
@@ -27,21 +27,21 @@ def heading_for(title: str, count: int) -> str:
     return title if count <= MAX_PANELS else f"{title} (first {MAX_PANELS} of {count})"
 
 
-def draw_states(sheet: Sheet, trace: Trace) -> None:
-    _draw_quantities(sheet, trace, "States", trace.scenario.plant.states, offset=0)
+def draw_states(stack: FigureStack, trace: Trace) -> None:
+    _draw_quantities(stack, trace, "States", trace.scenario.plant.states, offset=0)
 
 
-def draw_inputs(sheet: Sheet, trace: Trace) -> None:
+def draw_inputs(stack: FigureStack, trace: Trace) -> None:
     offset = len(trace.scenario.plant.states)
-    _draw_quantities(sheet, trace, "Unknown inputs", trace.scenario.unknown_inputs, offset)
+    _draw_quantities(stack, trace, "Unknown inputs", trace.scenario.unknown_inputs, offset)
 
 
-def draw_measurements(sheet: Sheet, trace: Trace) -> None:
+def draw_measurements(stack: FigureStack, trace: Trace) -> None:
     rows = sum(len(node.C) for node in trace.scenario.nodes.values())
     legend = [line_key(_MEASURED, "measured"), line_key(ACCENT, "from that node's estimate")]
-    sheet.heading(heading_for("Measurements", rows), legend)
+    stack.heading(heading_for("Measurements", rows), legend)
     titles = [f"{name}: {_row_label(trace, name, row)}" for name, row in trace.rows]
-    panels, limit = time_panels(sheet, trace.timeline, titles, curves=2)
+    panels, limit = time_panels(stack, trace.timeline, titles, curves=2)
     measured, fitted = trace.measured.bins(limit), trace.fitted.bins(limit)
     time = times(trace.timeline, measured)
     extremes = (*trace.measured.range_from(0), *trace.fitted.range_from(trace.start_up()))
@@ -52,7 +52,7 @@ def draw_measurements(sheet: Sheet, trace: Trace) -> None:
 
 
 def _draw_quantities(
-    sheet: Sheet, trace: Trace, title: str, names: Sequence[str], offset: int
+    stack: FigureStack, trace: Trace, title: str, names: Sequence[str], offset: int
 ) -> None:
     nodes = list(trace.scenario.nodes)
     legend: list[tuple[Artist, str]] = [
@@ -62,9 +62,9 @@ def _draw_quantities(
         legend += [line_key(colour, name) for name, colour in zip(nodes, SERIES, strict=False)]
     else:
         legend.append(line_key(ACCENT, f"mean and range of {len(nodes)} nodes"))
-    sheet.heading(heading_for(title, len(names)), legend)
+    stack.heading(heading_for(title, len(names)), legend)
 
-    panels, limit = time_panels(sheet, trace.timeline, names[:MAX_PANELS], curves=len(legend))
+    panels, limit = time_panels(stack, trace.timeline, names[:MAX_PANELS], curves=len(legend))
     estimate, truth = trace.estimate.bins(limit), trace.truth.bins(limit)
     deviation = trace.deviation.bins(limit)
     time = times(trace.timeline, truth)

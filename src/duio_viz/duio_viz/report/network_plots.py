@@ -15,7 +15,7 @@ from duio_core.scenario import Scenario
 from duio_viz.layout import node_positions, spacing
 from duio_viz.palette import HEALTH, INK, MUTED, SILENT
 from duio_viz.report.curves import EVENT_COLOURS, area_key, mark_events, span_run, times
-from duio_viz.report.panels import FONT_SIZE, Sheet, plain
+from duio_viz.report.figure_stack import FONT_SIZE, FigureStack, plain
 from duio_viz.report.timeline import Timeline
 from duio_viz.report.trace import MAX_PANELS, Trace
 
@@ -24,10 +24,10 @@ _CHARACTER = 0.072  # inches, on average
 
 
 def draw_network(
-    sheet: Sheet, scenario: Scenario, size: float, colours: Mapping[str, str] | None = None
+    stack: FigureStack, scenario: Scenario, size: float, colours: Mapping[str, str] | None = None
 ) -> None:
     """Draw the graph in a row `size` inches high."""
-    axes = sheet.strip(size, margins=False)
+    axes = stack.strip(size, margins=False)
     points = node_positions(scenario)
     where = dict(zip(scenario.nodes, points, strict=True))
     radius = min(0.2, 0.42 * spacing(points))
@@ -64,16 +64,16 @@ def draw_network(
             )
 
 
-def draw_health(sheet: Sheet, trace: Trace) -> None:
+def draw_health(stack: FigureStack, trace: Trace) -> None:
     """Draw one bar per node. A stretch of several steps shows the worst status within it."""
     names, timeline = list(trace.scenario.nodes), trace.timeline
     bins = trace.health.bins(limit=max(100, min(700, 20_000 // len(names))))
     health = np.nan_to_num(bins.high, nan=SILENT).astype(int)
     seen = np.unique(health).tolist()
-    sheet.heading("Status", [area_key(HEALTH[code][1], HEALTH[code][0]) for code in seen])
-    _label_events(sheet, timeline)
+    stack.heading("Status", [area_key(HEALTH[code][1], HEALTH[code][0]) for code in seen])
+    _label_events(stack, timeline)
 
-    (axes,) = sheet.panels([""], 1, height=min(0.2 * len(names), max(2.0, 6 - 50 / len(names))))
+    (axes,) = stack.panels([""], 1, height=min(0.2 * len(names), max(2.0, 6 - 50 / len(names))))
     time = times(timeline, bins)
     edges = [timeline.start - timeline.dt, *(time[1:] + time[:-1]) / 2, timeline.end + timeline.dt]
     for row, codes in enumerate(health.T):
@@ -96,7 +96,7 @@ def draw_health(sheet: Sheet, trace: Trace) -> None:
     mark_events(axes, timeline.events)
 
 
-def _label_events(sheet: Sheet, timeline: Timeline) -> None:
+def _label_events(stack: FigureStack, timeline: Timeline) -> None:
     """Put each event's label into the lowest lane that has room for it, if any has."""
     duration = max(timeline.end - timeline.start, timeline.dt)
     lanes: list[list[tuple[float, float]]] = [[] for _ in range(_LABEL_LANES)]
@@ -104,9 +104,9 @@ def _label_events(sheet: Sheet, timeline: Timeline) -> None:
     # From the right, so that no label lies across the stem of a later event.
     for event in reversed(timeline.events):
         text = plain(event.kind if event.kind in ("redesign", "reset") else event.text, 24)
-        at = (event.time - timeline.start) / duration * sheet.inner_width
+        at = (event.time - timeline.start) / duration * stack.inner_width
         width = _CHARACTER * len(text) + 0.08
-        left = at if at + width <= sheet.inner_width else at - width
+        left = at if at + width <= stack.inner_width else at - width
         for lane, taken in enumerate(lanes):
             if all(left + width <= start or end <= left for start, end in taken):
                 taken.append((left, left + width))
@@ -115,7 +115,7 @@ def _label_events(sheet: Sheet, timeline: Timeline) -> None:
     if not labels:
         return
     used = sum(map(bool, lanes))
-    axes: Axes = sheet.strip(0.17 * used + 0.04)
+    axes: Axes = stack.strip(0.17 * used + 0.04)
     span_run(axes, timeline)
     axes.set_ylim(0, used + 0.2)
     for event, text, lane, rightwards in labels:

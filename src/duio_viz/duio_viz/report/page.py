@@ -16,11 +16,11 @@ import numpy as np
 
 from duio_core.gains import Figures, NodeFigures
 from duio_core.records import Status
-from duio_viz.number_format import radius_digits
+from duio_viz.number_format import radius_precision
 from duio_viz.palette import HEALTH, SILENT
 from duio_viz.report.curves import EVENT_COLOURS
+from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.network_plots import draw_network
-from duio_viz.report.panels import Sheet
 from duio_viz.report.plots import sections
 from duio_viz.report.trace import Trace
 
@@ -47,15 +47,15 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
     with matplotlib.style.context(["default", style]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         size = 3.4 if len(rows) <= 12 else 6.0
-        sheet = Sheet(width=size)
+        stack = FigureStack(width=size)
         colours = {row.name: row.colour for row in rows} if timeline.ticks else None
-        draw_network(sheet, trace.scenario, size, colours)
-        network = _svg(sheet)
+        draw_network(stack, trace.scenario, size, colours)
+        network = _svg(stack)
         charts = {}
         for name, draw in sections(trace).items():
-            sheet = Sheet()
-            draw(sheet, trace)
-            charts[name] = _svg(sheet)
+            stack = FigureStack()
+            draw(stack, trace)
+            charts[name] = _svg(stack)
 
     environment = jinja2.Environment(
         autoescape=True,
@@ -64,7 +64,7 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         lstrip_blocks=True,
     )
     environment.filters["number"] = _number
-    environment.filters["radius"] = lambda radius: _number(radius, radius_digits(radius))
+    environment.filters["radius"] = lambda radius: _number(radius, radius_precision(radius))
     environment.filters["seconds"] = lambda time: f"{round(time, 6):,.10g} s"
     template = files("duio_viz.report").joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
@@ -72,7 +72,7 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         scenario=trace.scenario,
         timeline=timeline,
         has_truth=trace.has_truth,
-        any_lost=np.isfinite(trace.square_error_with_lost.mean()).any(),
+        any_undetectable=np.isfinite(trace.square_error_of_all.mean()).any(),
         figures=figures,
         notes=list(dict.fromkeys([*notes, *(figures.notes if figures else ())])),
         rms=math.sqrt(trace.pooled_square_error()),
@@ -113,11 +113,11 @@ def _number(value: float | None, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".rstrip(".").replace("-", "−")
 
 
-def _svg(sheet: Sheet) -> str:
-    """Return the sheet as an element. matplotlib has escaped the text within it."""
+def _svg(stack: FigureStack) -> str:
+    """Return the figure as an element. matplotlib has escaped the text within it."""
     buffer = io.StringIO()
     blank = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-    sheet.finish().savefig(buffer, format="svg", dpi=200, metadata=blank)
+    stack.finish().savefig(buffer, format="svg", dpi=200, metadata=blank)
     document = buffer.getvalue()
     # A tenth of a point is finer than a screen, and halves the size.
     return re.sub(

@@ -13,17 +13,17 @@ from duio_core.records import Frame
 from duio_core.scenario import Scenario
 from duio_viz.palette import INK, SERIES
 from duio_viz.report.curves import line_key
+from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.network_plots import draw_network
-from duio_viz.report.panels import Sheet
 
 _COLOURS = (*SERIES, "#8c6d31", "#8a94a3", INK)
 
 
 def states(scenario: Scenario, run: Sequence[Frame], title: str) -> Figure:
-    sheet = _sheet(scenario, title)
-    (axes,) = sheet.panels([""], columns=1, height=3.0)
+    stack = _stack(scenario, title)
+    (axes,) = stack.panels([""], columns=1, height=3.0)
     _draw(axes, run, _truth(run))
-    return sheet.finish()
+    return stack.finish()
 
 
 def errors(scenario: Scenario, runs: Mapping[str, Sequence[Frame]]) -> list[Figure]:
@@ -42,13 +42,13 @@ def errors(scenario: Scenario, runs: Mapping[str, Sequence[Frame]]) -> list[Figu
         titles = []
         for name, error in by_node.items():
             titles += [name, f"{name}, second half: RMS {np.sqrt(np.mean(error[half:] ** 2)):.3g}"]
-        sheet = _sheet(scenario, f"Errors, {label}")
-        panels = sheet.panels(titles, columns=2, height=1.1)
+        stack = _stack(scenario, f"Errors, {label}")
+        panels = stack.panels(titles, columns=2, height=1.1)
         for whole, close_up, error in zip(panels[::2], panels[1::2], by_node.values(), strict=True):
             _draw(whole, run, error)
             _draw(close_up, run[half:], error[half:])
         close_ups += panels[1::2]
-        figures.append(sheet.finish())
+        figures.append(stack.finish())
     reach = np.abs([axes.get_ylim() for axes in close_ups]).max()
     for axes in close_ups:
         axes.set_ylim(-reach, reach)
@@ -56,18 +56,18 @@ def errors(scenario: Scenario, runs: Mapping[str, Sequence[Frame]]) -> list[Figu
 
 
 def topologies(scenarios: Mapping[str, Scenario]) -> Figure:
-    sheet = Sheet(width=3.4)
+    stack = FigureStack(width=3.4)
     for title, scenario in scenarios.items():
-        sheet.heading(title)
-        draw_network(sheet, scenario, size=2.4)
-    return sheet.finish()
+        stack.heading(title)
+        draw_network(stack, scenario, size=2.4)
+    return stack.finish()
 
 
-def _sheet(scenario: Scenario, title: str) -> Sheet:
-    sheet = Sheet()
+def _stack(scenario: Scenario, title: str) -> FigureStack:
+    stack = FigureStack()
     pairs = zip(_COLOURS, scenario.plant.states, strict=False)
-    sheet.heading(title, [line_key(colour, name) for colour, name in pairs])
-    return sheet
+    stack.heading(title, [line_key(colour, name) for colour, name in pairs])
+    return stack
 
 
 def _truth(run: Sequence[Frame]) -> Array:

@@ -12,8 +12,8 @@ from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_viz.report.error_plots import draw_errors
 from duio_viz.report.estimate_plots import draw_inputs, draw_measurements, draw_states
+from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.network_plots import draw_health
-from duio_viz.report.panels import Sheet
 from duio_viz.report.trace import Trace
 
 PARTS = ("status", "states", "measurements", "errors", "inputs")
@@ -33,16 +33,16 @@ def plot_run(
     for item in items:
         trace.add(item)
     trace.flush()
-    sheet = Sheet()
+    stack = FigureStack()
     for part, draw in sections(trace).items():
         if part in parts:
-            draw(sheet, trace)
+            draw(stack, trace)
     if not trace.timeline.ticks:
-        sheet.heading("The run has no steps")
-    return sheet.finish()
+        stack.heading("The run has no steps")
+    return stack.finish()
 
 
-def sections(trace: Trace) -> dict[str, Callable[[Sheet, Trace], None]]:
+def sections(trace: Trace) -> dict[str, Callable[[FigureStack, Trace], None]]:
     """Return what draws each part that this run has data for, by name and in order."""
     if not trace.timeline.ticks:
         return {}

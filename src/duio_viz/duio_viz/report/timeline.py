@@ -6,9 +6,10 @@ from dataclasses import replace
 
 from duio_core.records import Event, Frame
 
+# A flapping link must not grow the report without limit.
 MAX_EVENTS = 200
 
-# A run that starts later than this is on a wall clock, and is plotted from zero.
+# A run that starts later than this many seconds is on a wall clock, and is plotted from zero.
 _WALL_CLOCK = 1e6
 # A gap of more steps than this, and than the run so far, would squeeze the run out of the picture.
 _LONGEST_GAP = 1000

@@ -14,7 +14,9 @@ from duio_viz.report.timeline import Timeline
 # A figure with more panels than this is no longer read.
 MAX_PANELS = 60
 # An error that overflows must still count as an error, not as a gap.
-_HUGEST_SQUARE = 1e200
+_MAX_SQUARE = 1e200
+# Estimates per batch: enough to hide NumPy's cost per call, in under a megabyte.
+_BATCH_VALUES = 100_000
 
 
 class Trace:
@@ -50,8 +52,8 @@ class Trace:
         """C x̂ of the node that has the sensor."""
         self.square_error = Envelope((nodes,))
         """Over the states that the node can detect; from the nodes' mean if there is no truth."""
-        self.square_error_with_lost = Envelope((nodes,))
-        """Over all states, at the steps at which some are lost."""
+        self.square_error_of_all = Envelope((nodes,))
+        """Over all states, at the steps at which some are undetectable."""
         self.variance = Envelope((nodes,))
         self.health = Envelope((nodes,))
         self.health_counts = np.zeros((nodes, SILENT + 1), dtype=int)
@@ -59,7 +61,7 @@ class Trace:
         """The first tick at which no node was still converging."""
         self._settled_square_error = Envelope((nodes,))
 
-        batch = min(256, max(4, 100_000 // (nodes * quantities)))
+        batch = min(256, max(4, _BATCH_VALUES // (nodes * quantities)))
         self._ticks: list[int] = []
         self._values = np.full((batch, nodes, quantities), np.nan)
         self._variances = np.full((batch, nodes, quantities), np.nan)
@@ -130,9 +132,9 @@ class Trace:
     def _fold(self, ticks: Array) -> None:
         count, n = len(ticks), self._states
         values, truth, health = self._values[:count], self._truth[:count], self._health[:count]
-        lost = self._variances[:count] >= UNKNOWN_VARIANCE
-        known = np.where(lost, np.nan, values)
-        variances = np.where(lost, np.nan, self._variances[:count])
+        undetectable = self._variances[:count] >= UNKNOWN_VARIANCE
+        known = np.where(undetectable, np.nan, values)
+        variances = np.where(undetectable, np.nan, self._variances[:count])
         consensus = _mean(known, axis=1)
 
         self.truth.add(ticks, truth)
@@ -147,16 +149,17 @@ class Trace:
             self.fitted.add(ticks, (values[:, self._row_nodes, :n] * self._C).sum(axis=2))
 
         reference = (truth if self.has_truth else consensus)[:, None, :n]
-        squares = np.minimum(_mean((known[..., :n] - reference) ** 2, axis=2), _HUGEST_SQUARE)
+        squares = np.minimum(_mean((known[..., :n] - reference) ** 2, axis=2), _MAX_SQUARE)
         self.square_error.add(ticks, squares)
-        calm = (health != Status.CONVERGING).all(axis=1) & (health != SILENT).any(axis=1)
-        if self.settled is None and calm.any():
-            self.settled = int(ticks[calm][0])
+        converged = (health != Status.CONVERGING).all(axis=1) & (health != SILENT).any(axis=1)
+        if self.settled is None and converged.any():
+            self.settled = int(ticks[converged][0])
         if self.settled is not None:
             after = ticks >= self.settled
             self._settled_square_error.add(ticks[after], squares[after])
         whole = ((values[..., :n] - reference) ** 2).mean(axis=2)
-        self.square_error_with_lost.add(ticks, np.where(lost[..., :n].any(axis=2), whole, np.nan))
+        affected = undetectable[..., :n].any(axis=2)
+        self.square_error_of_all.add(ticks, np.where(affected, whole, np.nan))
         self.variance.add(ticks, _mean(variances[..., :n], axis=2))
         self.health.add(ticks, health)
         self.health_counts += (health[..., None] == np.arange(SILENT + 1)).sum(axis=0)

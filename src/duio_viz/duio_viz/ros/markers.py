@@ -22,8 +22,8 @@ _TYPES = {
     "arrow": Marker.ARROW,
     "ellipsoid": Marker.SPHERE,
 }
-# rviz computes in single precision.
-_FARTHEST = 1e9
+# Metres. rviz computes in single precision, and refuses what overflows it.
+_MAX_COORDINATE = 1e9
 
 
 class MarkerStream:
@@ -80,7 +80,7 @@ def _scale(shape: shapes.Shape) -> shapes.Point:
 
 
 def _bounded(point: shapes.Point) -> list[float]:
-    return [float(min(max(value, -_FARTHEST), _FARTHEST)) for value in point]
+    return [float(min(max(value, -_MAX_COORDINATE), _MAX_COORDINATE)) for value in point]
 
 
 @cache

@@ -16,9 +16,10 @@ from duio_ros import qos, topics
 from duio_ros.conversions import belief_from, report_from, to_array
 from duio_ros.parameters import scenario_of
 from duio_viz.live.scene import Scene
-from duio_viz.live.watch import Watch
+from duio_viz.live.tracker import NetworkTracker
 from duio_viz.ros.markers import MarkerStream
 
+# Seconds between pictures. rviz rebuilds every marker each time.
 _PERIOD = 0.25
 
 
@@ -26,8 +27,8 @@ class MonitorNode(Node):
     def __init__(self) -> None:
         super().__init__("monitor")
         scenario = scenario_of(self)
-        self._watch = Watch(scenario)
-        self._scene = Scene(scenario, self._watch.states)
+        self._tracker = NetworkTracker(scenario)
+        self._scene = Scene(scenario, self._tracker.states)
         self._stream = MarkerStream()
 
         # Only the newest picture is worth sending again.
@@ -48,14 +49,14 @@ class MonitorNode(Node):
 
     def _on_estimate(self, node: str, message: Estimate) -> None:
         belief = belief_from(message)
-        self._publish(self._watch.add_estimate(node, message.step, belief, time.monotonic()))
+        self._publish(self._tracker.add_estimate(node, message.step, belief, time.monotonic()))
 
     def _on_truth(self, message: Truth) -> None:
         state = to_array(message.state)
-        self._publish(self._watch.add_truth(message.step, state, time.monotonic()))
+        self._publish(self._tracker.add_truth(message.step, state, time.monotonic()))
 
     def _on_report(self, node: str, message: Report) -> None:
-        self._watch.add_report(node, report_from(message), time.monotonic())
+        self._tracker.add_report(node, report_from(message), time.monotonic())
 
     def _publish(self, errors: Mapping[str, float]) -> None:
         for node, error in errors.items():
@@ -63,5 +64,5 @@ class MonitorNode(Node):
 
     def _draw(self) -> None:
         if self._markers.get_subscription_count():
-            shapes = self._scene.shapes(self._watch.snapshot(time.monotonic()))
+            shapes = self._scene.shapes(self._tracker.snapshot(time.monotonic()))
             self._markers.publish(self._stream.update(shapes))

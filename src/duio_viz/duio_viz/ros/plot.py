@@ -16,15 +16,16 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.utilities import remove_ros_args
 
-_PATIENCE = 30.0
+# Seconds. A design may take this long before the first estimate is published.
+_DISCOVERY_TIMEOUT = 30.0
 
 
-def wait_for_topics(node: Node, fields: Sequence[str], patience: float) -> list[str]:
-    """Return the fields whose topic still has no publisher after `patience` seconds.
+def wait_for_topics(node: Node, fields: Sequence[str], timeout: float) -> list[str]:
+    """Return the fields whose topic still has no publisher after `timeout` seconds.
 
     rqt_plot also takes its QoS from the publishers that it finds.
     """
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + timeout
     while True:
         missing = [field for field in fields if not node.count_publishers(field.rpartition("/")[0])]
         if not missing or time.monotonic() >= deadline:
@@ -37,7 +38,7 @@ def main() -> int:
         # Signals are left to rqt.
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
         node = rclpy.create_node("duio_plot_starter", enable_rosout=False)
-        for field in wait_for_topics(node, remove_ros_args(sys.argv)[1:], _PATIENCE):
+        for field in wait_for_topics(node, remove_ros_args(sys.argv)[1:], _DISCOVERY_TIMEOUT):
             node.get_logger().warning(f"nobody publishes {field}; add it to the plot later")
         from duio_viz.ros.plot_window import show
     except KeyboardInterrupt:

@@ -38,7 +38,7 @@ class _NotebookFigure(Figure):
         return buffer.getvalue()
 
 
-class Sheet:
+class FigureStack:
     def __init__(self, width: float = 10.5) -> None:
         self._figure = _NotebookFigure(facecolor="white")
         self._width = width

@@ -19,7 +19,7 @@ from duio_viz.palette import SILENT
 
 # A node is silent after this many of its usual intervals, but never sooner than this many seconds.
 _MISSED_INTERVALS = 3
-_SHORTEST_DEADLINE = 1.5
+_MIN_TIMEOUT = 1.5
 # How many steps an estimate and its truth may arrive apart.
 _HISTORY = 64
 
@@ -40,32 +40,32 @@ class Snapshot:
     truth: Array | None
 
 
-class _Pulse:
+class _Heartbeat:
     """Whether a stream is alive. Its pace is learnt, since a simulation may run at any speed."""
 
     def __init__(self, dt: float) -> None:
         self._intervals = deque([dt], maxlen=9)
-        self._last_step = self._last_sign = -math.inf
+        self._last_step = self._last_heard = -math.inf
 
-    def sign(self, now: float) -> None:
-        self._last_sign = now
+    def heard(self, now: float) -> None:
+        self._last_heard = now
 
     def step(self, now: float) -> None:
         if math.isfinite(self._last_step):
             self._intervals.append(now - self._last_step)
-        self._last_step = self._last_sign = now
+        self._last_step = self._last_heard = now
 
     def alive(self, now: float, *, stepping: bool = True) -> bool:
         usual = statistics.median_high(self._intervals) if stepping else 0.0
-        return now - self._last_sign <= max(_SHORTEST_DEADLINE, _MISSED_INTERVALS * usual)
+        return now - self._last_heard <= max(_MIN_TIMEOUT, _MISSED_INTERVALS * usual)
 
 
-class Watch:
+class NetworkTracker:
     def __init__(self, scenario: Scenario) -> None:
         self.states = Model(scenario).states
         self._plant_states = len(scenario.plant.states)
-        self._pulses = {name: _Pulse(scenario.dt) for name in scenario.nodes}
-        self._truth_pulse = _Pulse(scenario.dt)
+        self._heartbeats = {name: _Heartbeat(scenario.dt) for name in scenario.nodes}
+        self._truth_heartbeat = _Heartbeat(scenario.dt)
         self._beliefs: dict[str, dict[int, Belief]] = {name: {} for name in scenario.nodes}
         self._truths: dict[int, Array] = {}
         self._statuses: dict[str, tuple[Status, str]] = {}
@@ -78,7 +78,7 @@ class Watch:
         if not usable or (belief.variance < 0).any() or not self._is_new(self._beliefs[node], step):
             return {}
         _keep(self._beliefs[node], step, belief)
-        self._pulses[node].step(now)
+        self._heartbeats[node].step(now)
         self._statuses[node] = belief.status, belief.detail
         return {node: self._error(belief, step)} if step in self._truths else {}
 
@@ -88,7 +88,7 @@ class Watch:
         if not _fits(state, self._plant_states) or not self._is_new(self._truths, step):
             return {}
         _keep(self._truths, step, state)
-        self._truth_pulse.step(now)
+        self._truth_heartbeat.step(now)
         return {
             node: self._error(kept[step], step)
             for node, kept in self._beliefs.items()
@@ -96,7 +96,7 @@ class Watch:
         }
 
     def add_report(self, node: str, report: Report, now: float) -> None:
-        self._pulses[node].sign(now)
+        self._heartbeats[node].heard(now)
         self._statuses[node] = report.status, report.detail
         self._links[node] = report.links
 
@@ -104,18 +104,18 @@ class Watch:
         live = {
             node: (status, detail)
             for node, (status, detail) in self._statuses.items()
-            if self._pulses[node].alive(now, stepping=status != Status.WAITING)
+            if self._heartbeats[node].alive(now, stepping=status != Status.WAITING)
         }
         running = [
             node for node in self._beliefs if node in live and live[node][0] != Status.WAITING
         ]
-        truths = self._truths if self._truth_pulse.alive(now) else {}
+        truths = self._truths if self._truth_heartbeat.alive(now) else {}
         # Values of different steps differ by the plant's motion, which would look like an error.
         holders = Counter(step for node in running for step in self._beliefs[node])
         step = max(holders, key=lambda at: (at in truths, holders[at], at), default=None)
         return Snapshot(
             step=step,
-            health={node: live[node][0] if node in live else SILENT for node in self._pulses},
+            health={node: live[node][0] if node in live else SILENT for node in self._heartbeats},
             details={node: detail for node, (_, detail) in live.items() if detail},
             links={
                 (node, link.neighbour): link
