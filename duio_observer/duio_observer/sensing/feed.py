@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from duio_core.linalg import Array
+from duio_observer.sensing.samples import Sighting
 
 
 @dataclass(slots=True, eq=False)
@@ -20,6 +21,18 @@ class Reading:
     """The known inputs since the step before."""
     wait_until: float = math.inf
     """When the neighbours' estimates of the step before count as lost."""
+    variance: Array | None = None
+    """Per row, the variance of this step's sample. None or NaN means the stated noise."""
+    sightings: tuple[Sighting, ...] = ()
+    """Only of targets under `sees`, and only finite ones. A target may come more than once."""
+    u_known: bool = True
+    """False where `u` is only held, because this step's never came."""
+    late: tuple[Reading, ...] = ()
+    """What has come since the last reading for earlier steps within the history, oldest first.
+
+    Each holds only samples that are new, to be used beside any that its step already had. Its `u`
+    means nothing unless `u_known`; then it replaces that step's.
+    """
 
 
 class Feed(Protocol):

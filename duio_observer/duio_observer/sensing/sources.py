@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from duio_core.names import ros_name
 from duio_core.scenario import Scenario, Source
-from duio_observer.sensing.stamped_feed import StampedFeed, max_delay
+from duio_core.timing import max_delay
+from duio_observer.sensing.stamped_feed import StampedFeed
 
 SAMPLE_TYPE = "duio_msgs/msg/Sample"
 

@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from duio_core.scenario import Scenario, Source
+from duio_core.scenario import Source
+from duio_core.timing import max_delay as max_delay
 from duio_observer.estimate import LARGEST_VALUE
 from duio_observer.sensing.buffer import SampleBuffer
 from duio_observer.sensing.clock import SensorClock
@@ -29,11 +30,6 @@ _SLACK = 0.8
 _LONGEST_CATCH_UP = 100
 # Seconds, and steps. A stamp further than both from the next step is on another timeline.
 _HORIZON, _STEPS_TO_HORIZON = 5.0, 20
-
-
-def max_delay(scenario: Scenario) -> float:
-    delay = scenario.graph.max_delay
-    return min(0.2, 20 * scenario.dt) if delay is None else delay
 
 
 class _Sample(NamedTuple):
