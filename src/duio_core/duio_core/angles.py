@@ -28,6 +28,10 @@ def wrap_rows(values: Array, periods: Array) -> Array:
 
 def source_period(source: Source) -> float:
     """Return the period at which a source's scaled value wraps, or 0."""
+    if source.differential:
+        return 0.0
+    if source.wraps:
+        return source.wraps * abs(source.scale)
     is_angle = (source.field or "").rpartition(".")[2].strip() in EULER_ANGLES
     return math.tau * abs(source.scale) if is_angle else 0.0
 

@@ -19,4 +19,5 @@ SENSOR_NUMBERS = 20_000_000
 """Entries of every node's C and noise together."""
 
 ROUNDS = 100
+HISTORY_STEPS = 100_000
 STEPS = 10**10

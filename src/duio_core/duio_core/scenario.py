@@ -250,6 +250,11 @@ class Scenario:
     truth_file: str | None = None
     """The CSV file, in or beside a recording, that scores its replay."""
 
+    @property
+    def linear(self) -> bool:
+        """Whether A, B, Bw and each node's C say all there is, as the designed methods need."""
+        return True
+
     @cached_property
     def neighbours(self) -> Mapping[str, tuple[str, ...]]:
         """Each node's neighbours, in the order of the nodes."""

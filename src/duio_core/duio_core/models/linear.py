@@ -165,7 +165,7 @@ def fingerprint(scenario: Scenario) -> str:
         return [f"{value + 0.0:.12e}" for value in matrix.ravel().tolist()]
 
     plant = scenario.plant
-    description = [
+    description: list[object] = [
         numbers(np.array([scenario.dt])),
         [plant.continuous, plant.states, plant.inputs, plant.disturbances],
         [numbers(matrix) for matrix in (plant.A, plant.B, plant.Bw, plant.process_noise)],
@@ -179,4 +179,6 @@ def fingerprint(scenario: Scenario) -> str:
         ],
         sorted(sorted(edge) for edge in scenario.graph.edges),
     ]
+    if plant.angles:
+        description.append({"angles": plant.angles})
     return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]

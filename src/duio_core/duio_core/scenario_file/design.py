@@ -9,9 +9,11 @@ from duio_core.scenario import DesignSettings
 from duio_core.scenario_file.entry import Entry
 
 
-def read_design(entry: Entry, defaults: DesignSettings) -> DesignSettings:
+def read_design(entry: Entry, defaults: DesignSettings, dt: float) -> DesignSettings:
     choices = entry.texts("method", "decomposition", "local_gain", "hinf_solver")
-    settings = replace(defaults, **choices)
+    settings = replace(defaults, **choices, **entry.numbers("history"))
+    if (settings.history or 0.0) > limits.HISTORY_STEPS * dt:
+        raise entry["history"].error(f"exceeds the limit of {limits.HISTORY_STEPS:,} steps")
     if "rounds" not in entry:
         return replace(settings, rounds=0) if settings.method == "paper" else settings
     rounds = entry["rounds"].count(limits.ROUNDS, "rounds")

@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from duio_core import limits
 from duio_core.linalg import Array
 from duio_core.scenario import Plant, RandomInput
 from duio_core.scenario_file.entry import Entry
-from duio_core.scenario_file.matrices import read_covariance, read_input_matrix, read_square
+from duio_core.scenario_file.matrices import (
+    read_covariance,
+    read_input_matrix,
+    read_square,
+    read_vector,
+)
 
+_DEFAULT_INITIAL_STD = 1.0
 _KINDS = {"states": "a state", "inputs": "an input", "disturbances": "a disturbance"}
 
 
@@ -30,6 +38,7 @@ def read_plant(entry: Entry) -> Plant:
         )
         for key, kind in entry["random"].items()
     }
+    initial = {key.one_of(states, "a state"): x.number() for key, x in entry["initial"].items()}
     return Plant(
         states=states,
         inputs=inputs,
@@ -40,7 +49,34 @@ def read_plant(entry: Entry) -> Plant:
         process_noise=read_covariance(entry["process_noise"], len(A), states),
         continuous=entry["time"].value == "continuous",
         random=random,
+        angles=_read_angles(entry["angles"], states),
+        initial=initial,
+        initial_std=_read_initial_std(entry["initial_std"], states, initial),
     )
+
+
+def _read_angles(entry: Entry, states: tuple[str, ...]) -> tuple[str, ...]:
+    listed = {item.one_of(states, "a state") for item in entry}
+    return tuple(name for name in states if name in listed)
+
+
+def _read_initial_std(
+    entry: Entry, states: tuple[str, ...], initial: Mapping[str, float]
+) -> dict[str, float]:
+    stated: dict[str, float] = {}
+    if isinstance(entry.value, dict):
+        for key, value in entry.items():
+            if key.one_of(states, "a state") not in initial:
+                raise key.error("has no first estimate; give it one under initial")
+            stated[key.text] = value.number()
+    elif entry.given:
+        names = tuple(initial) if _length(entry) == len(initial) != len(states) else states
+        stated = dict(zip(names, read_vector(entry, names).tolist(), strict=True))
+    return {name: stated.get(name, _DEFAULT_INITIAL_STD) for name in initial}
+
+
+def _length(entry: Entry) -> int | None:
+    return len(entry.value) if isinstance(entry.value, list) else None
 
 
 def read_input_name(entry: Entry, plant: Plant) -> str:

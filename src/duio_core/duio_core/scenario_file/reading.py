@@ -16,7 +16,7 @@ from duio_core.scenario_file.nodes import read_nodes
 from duio_core.scenario_file.outputs import read_outputs
 from duio_core.scenario_file.plant import read_input_name, read_plant
 from duio_core.scenario_file.simulation import read_simulation
-from duio_core.scenario_file.sources import read_source
+from duio_core.scenario_file.sources import read_source, read_text, read_time_column
 from duio_core.scenario_file.validation import check_format, schema, validate
 from duio_core.scenario_file.yaml_reader import read_yaml
 
@@ -38,21 +38,23 @@ def parse_scenario(document: Mapping[str, Any], base: Path | None = None) -> Sce
 def _read(root: Entry, default_name: str) -> Scenario:
     check_format(root)
     validate(root, schema())
+    dt, recording = root["dt"].number(), root["recording"]
     plant = read_plant(root["plant"])
     nodes = read_nodes(root["nodes"], plant)
     graph = read_graph(root["graph"], nodes)
     return Scenario(
         name=root["name"].name() if "name" in root else default_name[: limits.NAME_LENGTH],
-        dt=root["dt"].number(),
+        dt=dt,
         plant=plant,
         nodes=nodes,
         graph=graph,
-        design=read_design(root["design"], DesignSettings()),
+        design=read_design(root["design"], DesignSettings(), dt),
         simulation=read_simulation(root["simulation"], plant, nodes, graph.edges),
         input_sources={
-            read_input_name(key, plant): read_source(source)
+            read_input_name(key, plant): read_source(source, is_input=True)
             for key, source in root["input_sources"].items()
         },
         outputs=read_outputs(root["outputs"], nodes, plant.states),
-        **root["recording"].texts("time_column"),
+        time_column=read_time_column(recording["time_column"]),
+        truth_file=read_text(recording["truth"]),
     )

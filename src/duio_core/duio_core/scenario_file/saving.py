@@ -60,7 +60,9 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         plant=_plant(scenario.plant),
         nodes={name: _node(node, scenario.plant) for name, node in scenario.nodes.items()},
         input_sources=_plain(dict(scenario.input_sources)),
-        recording=_without_empty(time_column=scenario.time_column),
+        recording=_without_empty(
+            time_column=_plain(scenario.time_column), truth=scenario.truth_file
+        ),
         graph=_plain(scenario.graph),
         design={"method": scenario.design.method, **_plain(scenario.design)},
         simulation=_simulation(scenario.simulation),
@@ -79,6 +81,9 @@ def _plant(plant: Plant) -> dict[str, Any]:
         Bw=_plain(plant.Bw) if plant.disturbances else None,
         process_noise=_covariance(plant.process_noise),
         random=_plain(dict(plant.random)),
+        angles=_plain(plant.angles),
+        initial=_plain(dict(plant.initial)),
+        initial_std=_plain(dict(plant.initial_std)),
     )
 
 

@@ -1,0 +1,55 @@
+"""A scenario's plant and sensors, each built once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from duio_core.models.interfaces import Dynamics, Sensor
+from duio_core.models.linear import discretise
+from duio_core.models.matrices import LinearDynamics, LinearSensor
+from duio_core.models.wrapping import row_periods
+from duio_core.scenario import Scenario
+
+_Arguments = ParamSpec("_Arguments")
+_Built = TypeVar("_Built")
+
+
+def _per_scenario(
+    build: Callable[Concatenate[Scenario, _Arguments], _Built],
+) -> Callable[Concatenate[Scenario, _Arguments], _Built]:
+    """Keep what `build` returns for as long as its scenario lives."""
+    kept: WeakKeyDictionary[Scenario, dict[Any, _Built]] = WeakKeyDictionary()
+
+    @wraps(build)
+    def cached(scenario: Scenario, /, *args: _Arguments.args, **named: _Arguments.kwargs) -> _Built:
+        built, key = kept.setdefault(scenario, {}), (*args, *named.items())
+        if key not in built:
+            built[key] = build(scenario, *args, **named)
+        return built[key]
+
+    return cached
+
+
+@_per_scenario
+def plant_dynamics(scenario: Scenario) -> Dynamics:
+    """Return one step of the plant's own states. `plant.random` is left to the filter."""
+    return LinearDynamics(*discretise(scenario), scenario.plant.process_noise)
+
+
+@_per_scenario
+def node_sensor(scenario: Scenario, name: str) -> Sensor:
+    """Return the node's output rows."""
+    plant, node = scenario.plant, scenario.nodes[name]
+    D = np.zeros((len(node.C), len(plant.inputs) + len(plant.disturbances)))
+    return LinearSensor(node.noise, row_periods(node, plant), node.C, D)
+
+
+@_per_scenario
+def sighting_sensors(scenario: Scenario, name: str) -> Mapping[str, Sensor]:
+    """Return a sensor for each target that the node sees, by the target's id."""
+    return {}
