@@ -30,6 +30,7 @@ LIBRARIES = {
     "rosbags": ("rosbags", "python3-rosbags-pip"),
     "ruamel": ("ruamel.yaml", "python3-ruamel.yaml"),
     "scipy": ("scipy", "python3-scipy"),
+    "sympy": ("sympy", "python3-sympy"),
 }
 # Used only where the user has installed them.
 OPTIONAL = {"control", "python_qt_binding", "rqt_gui", "rqt_plot", "tf2_msgs"}
