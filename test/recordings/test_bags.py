@@ -1,8 +1,12 @@
+import importlib
+import json
 import math
+import re
 import shutil
 import sqlite3
 import struct
 from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +14,9 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from duio.recordings import open_recording
+from duio.recordings.compression import _zstd
+from duio.recordings.decoding import decoder
+from duio.recordings.storage import Channel
 from duio_core.errors import InputError
 from duio_core.scenario import Source
 
@@ -17,7 +24,7 @@ SENSOR = "lab_msgs/msg/Sensor"
 DEFINITION = "std_msgs/Header header\nstring[] name\nfloat64[] level\nuint8[] picture"
 FLOAT = "std_msgs/msg/Float64"
 LEVEL = Source("/tank", SENSOR, "level[left]")
-FLOW = Source("flow", "std_msgs/Float64", "data", scale=2.0)
+FLOW = Source("/flow", "std_msgs/Float64", "data", scale=2.0)
 KINDS = ["mcap", "sqlite3", "ros1"]
 COMPRESSED = [
     *("mcap-FILE", "mcap-MESSAGE", "mcap-STORAGE"),
@@ -47,7 +54,9 @@ def make_writer(path, kind):
     return writer
 
 
-def write_bag(folder, kind, steps=range(20), picture=0, by_topic=False, garble=None):
+def write_bag(
+    folder, kind, steps=range(20), picture=0, by_topic=False, garble=None, padding=b"", prefix=""
+):
     """Write /tank at each whole second from 100 on, and /flow half a second after it."""
     ros1 = kind.startswith("ros1")
     path = folder / ("run.bag" if ros1 else "run")
@@ -69,9 +78,11 @@ def write_bag(folder, kind, steps=range(20), picture=0, by_topic=False, garble=N
         messages.append(("/flow", (100 + step) * 10**9 + 500_000_000, flow))
     with make_writer(path, kind) as writer:
         topics = {"/tank": SENSOR, "/flow": FLOAT, "/silent": FLOAT}
-        connections = {t: writer.add_connection(t, topics[t], typestore=store) for t in topics}
+        connections = {
+            t: writer.add_connection(prefix + t, topics[t], typestore=store) for t in topics
+        }
         for topic, arrival, data in sorted(messages) if by_topic else messages:
-            writer.write(connections[topic], arrival, data)
+            writer.write(connections[topic], arrival, bytes(data) + padding)
     return path
 
 
@@ -90,8 +101,8 @@ def expected(steps=range(20)):
     ]
 
 
-def read(path, sources=(LEVEL, FLOW)):
-    with open_recording(path, sources, None) as recording:
+def read(path, sources=(LEVEL, FLOW), namespace=None):
+    with open_recording(path, sources, namespace=namespace) as recording:
         return list(recording), " ".join(recording.warnings)
 
 
@@ -183,7 +194,8 @@ def test_an_mcap_file_without_chunks_or_summary(tmp_path):
     assert read(file) == (expected(), "")
 
 
-def test_sqlite_rows_that_are_still_in_the_write_ahead_log(tmp_path):
+@pytest.mark.parametrize("mode", [0o755, 0o555], ids=["writable", "read-only"])
+def test_sqlite_rows_that_are_still_in_the_write_ahead_log(tmp_path, mode):
     file = data_file(write_bag(tmp_path, "sqlite3", range(1)))
     with closing(sqlite3.connect(file)) as database:
         database.execute("PRAGMA journal_mode = WAL")
@@ -193,12 +205,13 @@ def test_sqlite_rows_that_are_still_in_the_write_ahead_log(tmp_path):
         )
         database.commit()
         shutil.copytree(file.parent, tmp_path / "killed", ignore=shutil.ignore_patterns("*-shm"))
-    assert [record.arrival for record in read(tmp_path / "killed")[0]] == [
-        100,
-        100.5,
-        101,
-        101.5,
-    ]
+    killed = tmp_path / "killed"
+    before = {file: file.read_bytes() for file in killed.iterdir()}
+    killed.chmod(mode)
+    assert [record.arrival for record in read(killed)[0]] == [100, 100.5, 101, 101.5]
+    assert {file: file.read_bytes() for file in killed.iterdir()} == before
+    assert read(file.parent) == read(killed)
+    assert len(list(file.parent.iterdir())) == 2
 
 
 def test_parts_are_read_in_order_without_metadata(tmp_path):
@@ -293,3 +306,114 @@ def test_what_is_no_bag(tmp_path):
     path.write_text("version https://git-lfs.github.com/spec/v1\n")
     with pytest.raises(InputError, match="does not start like"):
         read(path)
+
+
+@pytest.mark.parametrize("kind", ["mcap", "sqlite3-MESSAGE"])
+@pytest.mark.parametrize("padding", [b"\0", bytes(7), b"\xab" * 300], ids=len)
+def test_bytes_after_the_payload_are_ignored(tmp_path, kind, padding):
+    assert read(write_bag(tmp_path, kind, padding=padding)) == (expected(), "")
+
+
+@pytest.mark.parametrize("kind", ["mcap", "sqlite3"])
+@pytest.mark.parametrize("shares", [(1, 0.3), (0.3, 1), (0, 1), (0.9, 0.3), (0.3, 0.9)])
+def test_the_better_of_a_plain_and_a_compressed_copy_is_read(tmp_path, kind, shares):
+    path = write_bag(tmp_path, kind, range(200), picture=6000)
+    file = data_file(path)
+    data = file.read_bytes()
+    copies = {file: data, Path(f"{file}.zstd"): _zstd().compress(data)}
+    for (copy, content), share in zip(copies.items(), shares, strict=True):
+        copy.write_bytes(content[: int(share * len(content))])
+    records, warnings = read(path)
+    if 1 in shares:
+        assert (records, warnings) == (expected(range(200)), "")
+    else:
+        assert len(records) > 300
+        assert "cut off" in warnings
+
+
+@pytest.mark.parametrize("frame", [500, 8192, 20_000])
+@pytest.mark.parametrize("skippable", [b"", b"\x50\x2a\x4d\x18\x04\0\0\0size"], ids=len)
+def test_a_zstd_file_of_several_frames(tmp_path, frame, skippable):
+    data = data_file(write_bag(tmp_path, "mcap", picture=3000)).read_bytes()
+    frames = (_zstd().compress(data[at : at + frame]) for at in range(0, len(data), frame))
+    packed = tmp_path / "run.mcap.zstd"
+    packed.write_bytes(b"".join(skippable + frame for frame in frames))
+    assert read(packed) == (expected(), "")
+
+
+def test_an_empty_ros1_bag_is_not_called_damaged(tmp_path):
+    records, warnings = read(write_bag(tmp_path, "ros1", steps=()))
+    assert (records, "cut off" in warnings, "has no messages" in warnings) == ([], False, True)
+    with rosbag1.Writer(tmp_path / "nothing.bag"):
+        pass
+    with pytest.raises(InputError, match="is empty: nothing was recorded"):
+        read(tmp_path / "nothing.bag")
+
+
+@pytest.mark.parametrize("gap", [bytes(3), bytes(4096), b"\xfe" * 100], ids=len)
+def test_a_ros1_bag_with_a_gap_before_its_index(tmp_path, gap):
+    path = write_bag(tmp_path, "ros1")
+    data = bytearray(path.read_bytes())
+    field = data.index(b"index_pos=") + 10
+    (index,) = struct.unpack_from("<Q", data, field)
+    struct.pack_into("<Q", data, field, index + len(gap))
+    path.write_bytes(data[:index] + gap + data[index:])
+    assert read(path) == (expected(), "")
+
+
+def test_a_relative_topic_is_the_one_that_a_live_node_reads(tmp_path):
+    sources = [Source("tank", SENSOR, "level[left]"), Source("flow", FLOAT, "data", scale=2.0)]
+    bags = {}
+    for prefix in ("", "/duio", "/fleet/r1"):
+        (folder := tmp_path / str(len(bags))).mkdir()
+        bags[prefix] = write_bag(folder, "mcap", prefix=prefix)
+    assert read(bags["/duio"], sources) == (expected(), "")
+    assert read(bags["/fleet/r1"], sources, "/fleet/r1") == (expected(), "")
+    assert read(bags[""], sources, "/") == (expected(), "")
+    records, warnings = read(bags[""], sources)
+    assert records == expected()
+    assert "a live node would subscribe to /duio/tank" in warnings
+    with pytest.raises(InputError, match=r"no topic '/duio/tank'.*pass --namespace /fleet/r1$"):
+        read(bags["/fleet/r1"], sources)
+    with pytest.raises(InputError, match=r"no topic '/r2/tank'.*pass --namespace /$"):
+        read(bags[""], sources, "/r2")
+    with pytest.raises(InputError, match="write 'tank' and pass --namespace /fleet/r1"):
+        read(bags["/fleet/r1"], [LEVEL], "/fleet/r1")
+
+
+@pytest.mark.parametrize(("topic", "prefix"), [("flow", "/r1"), ("~/flow", "/r1/meter")])
+def test_replay_takes_a_namespace(tmp_path, duio_command, topic, prefix):
+    scenario = tmp_path / "tank.yaml"
+    scenario.write_text(
+        "dt: 1\nplant: {states: [flow], A: 1, process_noise: 1}\nnodes:\n  meter:\n"
+        f"    C: 1\n    noise: 0.1\n    sources: [{{topic: {topic}, type: {FLOAT}, field: data}}]\n"
+    )
+    bag = write_bag(tmp_path, "mcap", prefix=prefix)
+    assert duio_command("replay", scenario, bag).status == 2
+    result = duio_command("replay", scenario, bag, "--namespace", "r1", "--json")
+    assert json.loads(result.out)["sources"][0]["used"] == 20
+
+
+def installed_idl(share, name, seen):
+    """Join a type's IDL with all that it includes, as rosbag2 does."""
+    if name in seen:
+        return ""
+    seen.add(name)
+    text = (share / f"{name}.idl").read_text()
+    included = re.findall(r'#include "(.*)\.idl"', text)
+    return f"{'=' * 80}\nIDL: {name}\n{text}\n" + "".join(
+        installed_idl(share, other, seen) for other in included
+    )
+
+
+@pytest.mark.parametrize("package", ["std_msgs", "geometry_msgs", "sensor_msgs", "nav_msgs"])
+def test_the_standard_types_in_idl(package):
+    index = pytest.importorskip("ament_index_python", reason="the IDL files come with ROS 2")
+    share = Path(index.get_package_share_directory(package)).parent
+    names = [f"{package}/msg/{file.stem}" for file in share.glob(f"{package}/msg/*.idl")]
+    assert len(names) > 4
+    for name in names:
+        decode = decoder(Channel("/t", name, "cdr", installed_idl(share, name, set()), "idl"))
+        runtime = getattr(importlib.import_module(f"{package}.msg"), name.rpartition("/")[2])
+        data = pytest.importorskip("rclpy.serialization").serialize_message(runtime())
+        assert set(runtime.get_fields_and_field_types()) <= set(vars(decode(data))), name

@@ -1,8 +1,10 @@
+import math
+
 import pytest
 
 from duio.recordings import open_recording
 from duio_core.errors import InputError
-from duio_core.scenario import Source
+from duio_core.scenario import SightingSource, Source
 
 SOURCES = [Source(column="T (°C)", offset=-20), Source(column="Heater 1", scale=2)]
 CLEAN = "Time,T (°C),Heater 1\n0,20.5,1\n1.5,21.125,\n3,,\n"
@@ -12,10 +14,10 @@ LEAP_DAY = 1709164800
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content, sources=SOURCES, time_column="Time"):
+    def read(content, sources=SOURCES, time_column="Time", dt=None):
         path = tmp_path / "log.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        with open_recording(path, sources, time_column) as recording:
+        with open_recording(path, sources, time_column, dt=dt) as recording:
             records = list(recording)
             assert recording.fraction == 1
             return records, " ".join(recording.warnings)
@@ -56,6 +58,8 @@ def test_the_same_table_however_it_was_saved(read, content):
         (["1.234", "1.234,5"], [1234, 1234.5]),
         (["1 234,5", "1'234.5", "\u22121,5E-1", "TRUE"], [1234.5, 1234.5, -0.15, 1]),
         (["\uff12\uff0e\uff15"], [2.5]),
+        (["0.00%", "50 %", "-2,5%"], [0, 50, -2.5]),
+        (["1,234%", "0,5%"], [1.234, 0.5]),
     ],
 )
 def test_the_other_cells_decide_what_a_separator_means(read, cells, values):
@@ -81,6 +85,8 @@ def test_the_other_cells_decide_what_a_separator_means(read, cells, values):
             [86401, 13 * 86400 + 13 * 3600],
         ),
         ([f"{LEAP_DAY}500000000"], [0.5]),
+        (["59:58.5", "59:59,5", "00:00.5"], [t - LEAP_DAY for t in (3598.5, 3599.5, 3600.5)]),
+        (["59:59.0", "75:00.0"], [3599 - LEAP_DAY, 4500 - LEAP_DAY]),
         (["23:59:59", "00:00:01"], [86399 - LEAP_DAY, 86401 - LEAP_DAY]),
     ],
 )
@@ -108,6 +114,7 @@ def test_what_is_left_out_is_said(read, content, warning):
 
 def test_what_is_doubtful_is_said(read):
     assert "count of days" in read("Time,x\n45365.41,1\n", [Source(column="x")])[1]
+    assert "50% is read as 50" in read("Time,x\n0,5%\n", [Source(column="x")])[1]
     assert "'x' holds no value" in read("Time,x\n0,\n", [Source(column="x")])[1]
     assert "'2' may be cut off" in read("Time,x\n0,20.5\n1,2", [Source(column="x")])[1]
 
@@ -153,3 +160,103 @@ def test_a_scenario_that_is_not_written_for_a_table(read):
         read(CLEAN, time_column=None)
     with pytest.raises(InputError, match=r"'/heater heater' needs a column.*'Heater 1'"):
         read(CLEAN, [Source("/heater", "lab_msgs/msg/Heater", "heater")])
+
+
+ECHO = "10,500000000,map,1.5,7\n11,0,map,2.5,8\n11,250000000,map,,9\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ECHO,
+        ECHO.encode("utf-16"),
+        *(ECHO.replace(",", delimiter) for delimiter in (";", "\t", ", ")),
+        ECHO.replace(",", ";").replace(".", ","),
+        "WARNING: topic [/r2/pose] does not appear to be published yet\n" + ECHO,
+        "2024-03-01,,,,\n\n" + ECHO,
+        "sec,nanosec,frame,x1,x2\n" + ECHO,
+    ],
+)
+def test_numbered_columns_with_seconds_and_nanoseconds(read, content):
+    records = [(10.5, [(0, 10.5, 1.5)]), (11, [(0, 11, 2.5)]), (11.25, [])]
+    assert read(content, [Source(column=4)], (1, 2)) == (records, "")
+
+
+def test_numbered_columns_in_other_tables(read):
+    assert read("0 1.5 2\n1  2.5 3\n", [Source(column=3)], 1)[0][1] == (1, [(0, 1, 3)])
+    assert read("2024-02-29 00:00:01,5\n", [Source(column=2)], 1)[0][0].arrival == LEAP_DAY + 1
+    assert read("Time,0,1\n0,5,6\n", [Source(column=1)])[0] == [(0, [(0, 0, 6)])]
+    lost = ECHO.replace("\n", "\nA message was lost!!!\n\ttotal count: 1\n", 1)
+    records, warnings = read(lost, [Source(column=5)], (1, 2))
+    assert (len(records), "skipped 2 row(s)" in warnings) == (3, True)
+    assert "columns may shift" in read(ECHO + "12,0,map,1,5,3\n", [Source(column=4)], (1, 2))[1]
+
+
+@pytest.mark.parametrize(
+    ("column", "time_column", "message"),
+    [
+        (6, (1, 2), "columns 1 to 5, so no column 6"),
+        (3, (1, 2), "line 1, column 3: 'map' is not a number"),
+        (5, (1, 4), "line 1, column 4: '1.5' is not a whole number of nanoseconds"),
+        (4, None, "recording.time_column, by its number"),
+        ("x", 1, "has no header, so no column 'x'"),
+    ],
+)
+def test_a_wrong_number_names_the_cause(read, column, time_column, message):
+    with pytest.raises(InputError, match=message):
+        read(ECHO, [Source(column=column)], time_column)
+
+
+def log(times, heading="Time"):
+    return f"{heading},x\n" + "".join(f"{time},{k}\n" for k, time in enumerate(times))
+
+
+@pytest.mark.parametrize(
+    ("times", "dt", "message"),
+    [
+        (range(0, 20_000, 1000), 1, r"milliseconds, end the column's name in \(ms\)"),
+        (range(0, 2_000_000, 100_000), 0.1, "microseconds"),
+        ([f"2024-03-01 12:0{k // 60}" for k in range(180)], 1, "have no seconds.*98%"),
+        ([k // 10 for k in range(100)], 0.1, "steps of 1 s.*90%"),
+        (["1.7E+09"] * 20, 1, "stand still"),
+    ],
+)
+def test_times_that_cannot_be_meant_are_refused(read, times, dt, message):
+    with pytest.raises(InputError, match=message):
+        read(log(times), [Source(column="x")], dt=dt)
+
+
+def test_times_that_may_be_meant_are_read(read):
+    x = [Source(column="x")]
+    assert "If that is milliseconds" in read(log(range(0, 900, 100)), x, dt=1)[1]
+    assert "lost as repeats" in read(log(k // 10 for k in range(100)), x, dt=1)[1]
+    assert read(log(range(0, 900, 10)), [Source(column="x", rate=0.1)], dt=0.01)[1] == ""
+    assert read("Time,x\n" + "".join(f"{k},{k}\n" * 2 for k in range(9)), x, dt=0.1)[1] == ""
+
+
+@pytest.mark.parametrize(
+    ("heading", "gap", "dt", "seconds"),
+    [
+        ("Time (ms)", 100, 0.1, 0.1),
+        ("time_us", 100_000, 0.1, 0.1),
+        ("elapsedMillis", 10, 0.1, 0.01),
+        ("t [min]", 0.5, 30, 30),
+        ("Time (ms)", 100, 100, 100),
+        ("Items", 1, 1, 1),
+    ],
+)
+def test_the_heading_gives_the_unit_of_time(read, heading, gap, dt, seconds):
+    content = log([k * gap for k in range(9)], heading)
+    records, warnings = read(content, [Source(column="x")], heading, dt)
+    assert (records[1].arrival, warnings) == (pytest.approx(seconds), "")
+
+
+def test_the_sightings_of_one_time_arrive_together(read):
+    content = "Time,id,r,b,v\n0,7,1,0.1,5\n0,8.0,2,,5\n0,dock,3,0.3,5\n1,,,,6\n2,7e0,4,0.4,\n"
+    records, _ = read(content, [SightingSource("id", ("r", "b")), Source(column="v")], dt=1)
+    seen = (("7", (1, 0.1)), ("8", (2, pytest.approx(math.nan, nan_ok=True))), ("dock", (3, 0.3)))
+    assert records == [
+        (0, [(0, 0, seen), (1, 0, 5)]),
+        (1, [(1, 1, 6)]),
+        (2, [(0, 2, (("7", (4, 0.4)),))]),
+    ]

@@ -120,9 +120,13 @@ def replay(options: Options) -> int:
     result = _design(scenario, options)
     player = Replay(scenario, result, redesign=options.gains is None)
     outputs = options.outputs(scenario, f"replayed over {options.recording.name}")
+    namespace = absolute_namespace(options.namespace) if options.namespace else None
     with progress_line() as progress:
         items = player.run(
-            options.recording, options.steps, lambda share: progress("replaying", share, 1)
+            options.recording,
+            options.steps,
+            lambda share: progress("replaying", share, 1),
+            namespace,
         )
         outputs.consume(items, lambda: result.figures, lambda: player.warnings)
     for warning in player.warnings:

@@ -145,6 +145,7 @@ def run(**options: Any) -> None:
 @click.argument("recording", type=_FILE)
 @_steps
 @_results
+@click.option("--namespace", default="", help="Of relative topics, as in run.  [default: /duio]")
 def replay(**options: Any) -> None:
-    """Run the observers over a bag or a CSV file, without ROS."""
+    """Run the observers over a bag, a CSV file or a folder of them, without ROS."""
     _dispatch("replay", options)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
@@ -16,6 +17,7 @@ from duio.results.summary import Attendance
 from duio_core.errors import InputError
 from duio_core.files import PathLike
 from duio_core.gains import Design
+from duio_core.names import ros_name
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario, Source
 from duio_core.simulated_network import SimulatedNetwork
@@ -74,7 +76,10 @@ class Replay:
         for name, feed in self._feeds.items():
             self._network.start(name, feed)
             for index, channel in enumerate(feed.channels):
-                self._users.setdefault(channel.source, []).append((name, feed, index))
+                source = channel.source
+                if source.topic and source.topic.startswith("~/"):
+                    source = replace(source, topic=ros_name(name) + source.topic[1:])
+                self._users.setdefault(source, []).append((name, feed, index))
         self._now = self._reviewed = -math.inf
         self._restarts = 0
 
@@ -84,9 +89,14 @@ class Replay:
         return [row for name in steppers for row in self._tallies[name].summarise(steppers[name])]
 
     def run(
-        self, path: PathLike, steps: int | None, progress: Callable[[float], None]
+        self,
+        path: PathLike,
+        steps: int | None,
+        progress: Callable[[float], None],
+        namespace: str | None = None,
     ) -> Iterator[Frame | Event]:
-        with open_recording(path, list(self._users), self._scenario.time_column) as recording:
+        column, dt = self._scenario.time_column, self._scenario.dt
+        with open_recording(path, [*self._users], column, dt=dt, namespace=namespace) as recording:
             attendance = Attendance(self._scenario)
             for item in self._play(_without_leaps(recording, self._scenario.dt)):
                 progress(recording.fraction)

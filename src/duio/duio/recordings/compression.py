@@ -10,7 +10,8 @@ from typing import Any
 
 from duio_core.errors import InputError
 
-ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+# A frame, or a skippable one, with which parallel compressors begin.
+ZSTD_STARTS = (b"\x28\xb5\x2f\xfd", *(bytes([0x50 + n]) + b"\x2a\x4d\x18" for n in range(16)))
 
 
 def decompress(data: bytes, method: str) -> bytes:
@@ -22,7 +23,12 @@ def decompress_stream(pieces: Iterable[bytes], method: str) -> Iterator[bytes]:
     decompressor, errors = _decompressor(method)
     try:
         for piece in pieces:
-            yield decompressor.decompress(piece)
+            while piece:
+                # A decompressor stops at the end of its frame, and more frames may follow.
+                if decompressor.eof:
+                    decompressor, _ = _decompressor(method)
+                yield decompressor.decompress(piece)
+                piece = decompressor.unused_data if decompressor.eof else b""
     except errors:
         # The callers know how much to expect, and tell the user of a shortfall.
         return

@@ -7,11 +7,14 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
-from duio.recordings.compression import ZSTD_MAGIC, decompress
+from duio.recordings.compression import ZSTD_STARTS, decompress
 from duio.recordings.storage import Channel
 from duio_core.errors import InputError, RunError
 
 Decoder = Callable[[bytes], Any]
+
+# What is included stands in the definition too, and the parser is slow on comments.
+_IDL_EXTRAS = re.compile(r'^\s*#.*|@verbatim\s*\((?:"(?:[^"\\]|\\.)*"|[^")])*\)', re.MULTILINE)
 
 
 @lru_cache(maxsize=256)
@@ -23,14 +26,19 @@ def decoder(channel: Channel) -> Decoder:
         )
     store = _typestore(channel)
     ros1, name = channel.encoding == "ros1", channel.type
-    deserialize = store.deserialize_ros1 if ros1 else store.deserialize_cdr
+    kind = store.get_msgdef(name)
+    by_encapsulation = {b"\0\0": kind.deserialize_cdr_be, b"\0\1": kind.deserialize_cdr_le}
 
     def decode(data: bytes) -> Any:
         # A bag can compress each message by itself. CDR never starts with these bytes.
-        if not ros1 and data.startswith(ZSTD_MAGIC):
+        if not ros1 and data.startswith(ZSTD_STARTS):
             data = decompress(data, "zstd")
         try:
-            return deserialize(data, name)
+            if ros1:
+                return store.deserialize_ros1(data, name)
+            # `deserialize_cdr` refuses bytes after the payload, which some middlewares leave.
+            message, end = by_encapsulation[data[:2]](data[4:], 0, kind.cls, store)
+            return message if 4 + end <= len(data) else None
         except Exception:  # What rosbags raises on bad bytes depends on its version and the type.
             return None
 
@@ -57,8 +65,7 @@ def _typestore(channel: Channel) -> Any:
     try:
         if channel.language == "idl":
             for text in re.split(r"^=+\nIDL: .*\n", channel.definition, flags=re.MULTILINE):
-                if text.strip():
-                    store.register(typesys.get_types_from_idl(text))
+                store.register(_idl_types(text.strip()))
         else:
             # Most of a definition is comments, on which the parser is slow.
             text = re.sub(r"^\s*#.*\n", "", channel.definition, flags=re.MULTILINE)
@@ -68,3 +75,11 @@ def _typestore(channel: Channel) -> Any:
         cause = str(error).partition("\n")[0][:200]
         raise InputError(f"the bag's definition of {channel.type} is unusable: {cause}") from None
     return store
+
+
+@lru_cache(maxsize=256)
+def _idl_types(text: str) -> Any:
+    from rosbags.typesys import get_types_from_idl
+
+    idl = _IDL_EXTRAS.sub("", text).strip()
+    return get_types_from_idl(idl) if idl else {}

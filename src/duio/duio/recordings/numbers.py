@@ -24,6 +24,15 @@ _NUMBER = {
 }
 
 
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _NO_VALUE
+
+
+def is_number(cell: str) -> bool:
+    text = cell.strip().translate(_TO_ASCII).removesuffix("%").rstrip()
+    return any(map(str.isdigit, text)) and any(form.fullmatch(text) for form in _NUMBER.values())
+
+
 class Numbers:
     """Reads one column. Raises ValueError with the reason for a cell that is no number."""
 
@@ -31,9 +40,13 @@ class Numbers:
         self._evidence = column, table
         self._delimiter = delimiter
         self._mark: str | None = None
+        self.has_percent = False
+        """Whether a cell so far had a percent sign, which is left off: 50% is 50."""
 
     def read(self, cell: str) -> float | None:
         text = cell.strip().translate(_TO_ASCII)
+        if text.endswith("%") and is_number(text):
+            text, self.has_percent = text[:-1].rstrip(), True
         if _AMBIGUOUS.fullmatch(text):
             self._mark = self._mark or self._decide(text)
             return _as_number(text, self._mark)
@@ -54,7 +67,7 @@ class Numbers:
         for cells in self._evidence:
             for cell in cells():
                 if "." in cell or "," in cell:
-                    number = cell.strip().translate(_TO_ASCII)
+                    number = cell.strip().translate(_TO_ASCII).rstrip("% \xa0")
                     marks = [mark for mark in _NUMBER if _NUMBER[mark].fullmatch(number)]
                     if len(marks) == 1:
                         return marks[0]

@@ -2,83 +2,59 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from ruamel.yaml import YAML
-from ruamel.yaml.error import YAMLError
-
-from duio.recordings.bag import Bag, is_bag
-from duio.recordings.recording import Recording
-from duio.recordings.table import Table
+from duio.recordings.bag import Bag
+from duio.recordings.bag_files import BagFiles
+from duio.recordings.bag_parts import METADATA, is_bag
+from duio.recordings.csv_file import CsvFile
+from duio.recordings.folder import Folder
+from duio.recordings.recording import AnySource, Recording
+from duio.recordings.table import Table, columns_of
+from duio.recordings.time_column import TimeColumns
 from duio_core.errors import InputError
 from duio_core.files import PathLike, open_text
-from duio_core.scenario import Source
-
-_METADATA = "metadata.yaml"
-_PATHS_ENTRY = re.compile(r"^( +)relative_file_paths:.*(\n\1[ -].*)*", re.MULTILINE)
 
 
 @contextmanager
 def open_recording(
-    path: PathLike, sources: Sequence[Source], time_column: str | None = None
+    path: PathLike,
+    sources: Sequence[AnySource],
+    time_column: TimeColumns = None,
+    *,
+    dt: float | None = None,
+    namespace: str | None = None,
 ) -> Iterator[Recording]:
-    """Open a bag's folder, a bag file or a CSV file, and check that it holds every source."""
-    path = Path(path)
-    if path.name == _METADATA and path.is_file():
-        path = path.parent
+    """Open a bag, a CSV file or a folder of them, and check that it holds every source.
+
+    A table's times are checked against the step `dt`. Relative topics are in the `namespace`.
+    """
+    path = recording_path(path)
+    files = {source.file for source in sources} - {None}
     with ExitStack() as stack:
-        recording: Recording
-        if path.is_dir():
-            files, warnings = _bag_files(path)
-            recording = Bag(path, files, sources, stack)
-            recording.warnings += warnings
-        elif path.exists() and not path.is_file():
-            raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
+        if is_bag(path) or (path.is_dir() and not files):
+            yield Bag(BagFiles(path, stack), sources, namespace)
+        elif path.is_dir():
+            yield Folder(path, sources, time_column, dt, stack)
+        elif len(files) > 1:
+            raise InputError(
+                f"the sources name {len(files)} files, so give their folder, not {path}"
+            )
         else:
             text = stack.enter_context(open_text(path))
-            if is_bag(path):
-                recording = Bag(path, [path], sources, stack)
-            else:
-                recording = Table(path, text, sources, time_column)
-        yield recording
+            file = CsvFile(path, text, columns_of(sources, time_column))
+            yield Table(file, sources, time_column, dt)
 
 
-def _bag_files(folder: Path) -> tuple[list[Path], list[str]]:
-    """Return the parts of a ROS 2 bag in order, and what to warn of."""
-    found: dict[str, Path] = {}
-    # Playing a compressed bag leaves an unpacked copy of each part beside it.
-    for pattern in ("*.mcap", "*.db3", "*.mcap.zstd", "*.db3.zstd"):
-        for file in folder.glob(f"[!.]{pattern}"):
-            found[_part(file.name)] = file
-    if not found:
-        patterns = ("*.bag", "*.csv", "*.active", f"*/{_METADATA}")
-        inside = sorted(str(file) for pattern in patterns for file in folder.glob(pattern))
-        hint = f"; name one recording, such as {inside[0]}" if inside else ""
-        raise InputError(f"{folder} is not a ROS 2 bag: it holds no .mcap or .db3 file{hint}")
-
-    listed = _listed_parts(folder / _METADATA)
-    if any(name in found for name in listed):
-        lost = [name for name in listed if name not in found]
-        warnings = [f"{folder} lacks its part {name}; read the other parts" for name in lost]
-        return [found[name] for name in listed if name in found], warnings
-    if len({re.sub(r"_\d+(?=\.\w+$)", "", name) for name in found}) > 1:
-        raise InputError(f"{folder} holds several recordings; name one, such as {min(found)}")
-    warnings = [f"{folder} has no usable {_METADATA}, so the recorder may have been cut off"]
-    return [found[name] for name in sorted(found, key=lambda name: (len(name), name))], warnings
-
-
-def _listed_parts(metadata: Path) -> list[str]:
-    try:
-        # Parsing every topic's QoS as well would take as long as reading a short bag.
-        entry = _PATHS_ENTRY.search(metadata.read_text(encoding="utf-8"))
-        paths = YAML(typ="safe").load(entry[0])["relative_file_paths"] if entry else []
-        return [_part(Path(path).name) for path in paths]
-    except (OSError, YAMLError, KeyError, TypeError, ValueError):
-        return []
-
-
-def _part(name: str) -> str:
-    return name.removesuffix(".zstd")
+def recording_path(given: PathLike) -> Path:
+    """Return the readable file or the folder that the user means."""
+    path = Path(given)
+    if path.name == METADATA and path.is_file():
+        return path.parent
+    if not path.is_dir():
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is a pipe or a device; save the recording to a file first")
+        open_text(path).close()
+    return path

@@ -1,10 +1,11 @@
-"""Reads a ROS 1 bag front to back, so that it needs neither the index nor the end."""
+"""Reads a ROS 1 bag by its index or, where that is lost, front to back."""
 
 from __future__ import annotations
 
 import os
 import struct
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import BinaryIO
 
@@ -14,10 +15,10 @@ from duio_core.errors import InputError
 
 MAGIC = b"#ROSBAG V2.0\n"
 
-_MESSAGE, _BAG_HEADER, _INDEX, _CHUNK, _CHUNK_INFO, _CONNECTION = (bytes([n]) for n in range(2, 8))
+_MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
 _LENGTH = struct.Struct("<I")
 _TIME = struct.Struct("<II")
-_MALFORMED = (struct.error, KeyError, UnicodeDecodeError)
+_MALFORMED = (struct.error, EOFError, KeyError, UnicodeDecodeError)
 
 Header = dict[bytes, bytes]
 
@@ -28,11 +29,13 @@ class Ros1File(Storage):
         self._file = file
         self._size = file.seek(0, os.SEEK_END)
         self._chunks: dict[int, Block] = {}
-        try:
-            self.damaged = not self._survey()
-        except _MALFORMED:
-            self.damaged = True
+        self.damaged = True
+        with suppress(*_MALFORMED):
+            self._read_index()
+            self.damaged = False
         if self.damaged:
+            with suppress(*_MALFORMED):
+                self._survey()
             # Without the index at the end, only the chunks themselves hold the topics and times.
             for position, chunk in self._chunks.items():
                 start = min((message[0] for message in self._read(chunk, None)), default=0)
@@ -41,40 +44,48 @@ class Ros1File(Storage):
     def messages(self, channels: Collection[int]) -> Iterator[Message]:
         return self._merge(self._chunks.values(), lambda chunk: self._read(chunk, channels))
 
-    def _survey(self) -> bool:
-        """Step over the records and note the chunks. Return whether the index is complete."""
-        file, position = self._file, len(MAGIC)
-        indexed, chunks_listed = False, 0
+    def _read_index(self) -> None:
+        """Follow the index, which may lie beyond a gap. Raise if it is not whole."""
+        bag, _ = self._record(len(MAGIC))
+        if b"NoEncryptor" not in (bag.get(b"encryptor") or b"NoEncryptor"):
+            raise InputError("the bag is encrypted; run `rosbag decrypt` on it first")
+        position = _integer(bag[b"index_pos"])
+        if not 0 < position <= self._size:
+            raise EOFError
+        for _ in range(_integer(bag[b"conn_count"]) + _integer(bag[b"chunk_count"])):
+            header, length = self._record(position)
+            position = self._file.tell() + length
+            if position > self._size:
+                raise EOFError
+            if header[b"op"] == _CONNECTION:
+                self._define(header, self._file.read(length))
+            else:
+                place = _integer(header[b"chunk_pos"])
+                self._add_chunk(place, *self._record(place), _nanoseconds(header[b"start_time"]))
+
+    def _survey(self) -> None:
+        """Step over the records from the front, and note the chunks."""
+        position = len(MAGIC)
         while position < self._size:
-            file.seek(position)
-            (length,) = _LENGTH.unpack(file.read(4))
-            header = _header(file.read(min(length, self._size - position)))
-            (length,) = _LENGTH.unpack(file.read(4))
-            kind, offset = header[b"op"], file.tell()
-            if kind == _CHUNK:
+            header, length = self._record(position)
+            offset = self._file.tell()
+            if header[b"op"] == _CHUNK:
                 # The recorder fills in a chunk's length only when it closes the chunk.
-                rest = self._size - offset
-                length = min(length, rest) if length or indexed else rest
-                method, (unpacked,) = (
-                    header[b"compression"],
-                    _LENGTH.unpack(header[b"size"]),
-                )
-                self._chunks[position] = Block(0, offset, length, method.decode(), unpacked)
-            elif offset + length > self._size:
-                return False
-            elif kind == _BAG_HEADER:
-                indexed = any(header[b"index_pos"])
-                if b"NoEncryptor" not in (header.get(b"encryptor") or b"NoEncryptor"):
-                    raise InputError("the bag is encrypted; run `rosbag decrypt` on it first")
-            elif kind == _CONNECTION:
-                self._define(header, file.read(length))
-            elif kind == _CHUNK_INFO:
-                chunk = int.from_bytes(header[b"chunk_pos"], "little")
-                start = _nanoseconds(header[b"start_time"])
-                self._chunks[chunk] = replace(self._chunks[chunk], start=start)
-                chunks_listed += 1
+                length = length or self._size
+                self._add_chunk(position, header, length, 0)
             position = offset + length
-        return indexed and chunks_listed == len(self._chunks) > 0
+
+    def _record(self, position: int) -> tuple[Header, int]:
+        """Return a record's header and the length of its data, at which the file then stands."""
+        self._file.seek(min(position, self._size))
+        (length,) = _LENGTH.unpack(self._file.read(4))
+        header = _header(self._file.read(min(length, self._size - position)))
+        return header, _LENGTH.unpack(self._file.read(4))[0]
+
+    def _add_chunk(self, position: int, header: Header, length: int, start: int) -> None:
+        offset, method = self._file.tell(), header[b"compression"].decode()
+        size = min(length, self._size - offset)
+        self._chunks[position] = Block(start, offset, size, method, _integer(header[b"size"]))
 
     def _read(self, chunk: Block, channels: Collection[int] | None) -> Iterator[Message]:
         """Yield the messages of these channels; given None, of all, and learn the channels."""
@@ -121,6 +132,10 @@ def _header(data: bytes) -> Header:
             raise KeyError(name)
         fields[name], position = value, end
     return fields
+
+
+def _integer(data: bytes) -> int:
+    return int.from_bytes(data, "little")
 
 
 def _nanoseconds(time: bytes) -> int:

@@ -15,15 +15,18 @@ from duio_core.errors import InputError
 MAGIC = b"SQLite format 3\0"
 
 
+def apply_log(copy: Path) -> None:
+    """Move the rows of a write-ahead log into its database, as far as they are whole."""
+    with closing(sqlite3.connect(copy)) as database, suppress(sqlite3.DatabaseError):
+        database.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
+
 class SqliteFile(Storage):
-    def __init__(self, path: Path, file: BinaryIO, stack: ExitStack) -> None:
+    def __init__(self, path: Path, shown: Path, file: BinaryIO, stack: ExitStack) -> None:
         super().__init__()
         self._pages = Pages(file)
-        # A recorder that was killed leaves its last messages in a log beside the file.
-        log = path.with_name(f"{path.name}-wal")
-        logged = log.is_file() and log.stat().st_size > 0
-        self.damaged = self._pages.cut_off and not logged
-        uri = f"{path.resolve().as_uri()}?mode=ro{'' if logged else '&immutable=1'}"
+        self.damaged = self._pages.cut_off
+        uri = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
         self._database = stack.enter_context(closing(sqlite3.connect(uri, uri=True)))
         try:
             # This lets SQLite open a file that is shorter than its header says.
@@ -31,7 +34,7 @@ class SqliteFile(Storage):
             self._database.execute("SELECT topic_id FROM topics, messages LIMIT 0")
         except sqlite3.DatabaseError as error:
             if not self.damaged:
-                raise InputError(f"{path} cannot be read as a ROS 2 bag: {error}") from None
+                raise InputError(f"{shown} cannot be read as a ROS 2 bag: {error}") from None
             return
         # Bags from before Iron have no definitions.
         query = "SELECT topic_type, encoded_message_definition, encoding FROM message_definitions"

@@ -2,177 +2,171 @@
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
-from typing import TextIO, TypeVar
+import math
+from collections.abc import Iterator, Sequence
+from itertools import chain, groupby, islice
 
-from duio.recordings.header import find_header, lines
-from duio.recordings.numbers import Numbers
-from duio.recordings.recording import Record
-from duio.recordings.times import Times
+from duio.recordings.csv_file import CsvFile, Row
+from duio.recordings.header import Column
+from duio.recordings.numbers import is_blank, is_number
+from duio.recordings.recording import AnySource, Record
+from duio.recordings.spacing import ROWS_TO_JUDGE, Spacing
+from duio.recordings.time_column import TimeColumn, TimeColumns, as_columns
 from duio_core.errors import InputError, suggest
-from duio_core.files import open_text
-from duio_core.scenario import Source
+from duio_core.scenario import SightingSource, Source
+from duio_observer.sensing.samples import Sighting, Value, target_id
 
-T = TypeVar("T")
+# Rows of one time are gathered up to this many, so that a stuck clock cannot fill the memory.
+_ROWS_PER_RECORD = 1000
 
-_ROWS_TO_SEE_ORDER = 10
+
+def columns_of(sources: Sequence[AnySource], time_column: TimeColumns) -> list[Column]:
+    return [*chain.from_iterable(map(_columns, sources)), *as_columns(time_column)]
 
 
 class Table:
     def __init__(
         self,
-        path: Path,
-        text: TextIO,
-        sources: Sequence[Source],
-        time_column: str | None,
+        file: CsvFile,
+        sources: Sequence[AnySource],
+        time_column: TimeColumns,
+        dt: float | None = None,
+        *,
+        alone: bool = True,
     ) -> None:
-        self.warnings: list[str] = []
-        self._path, self._text, self._sources = path, text, sources
-        self._size = path.stat().st_size
-        names = [source.column for source in sources if source.column is not None]
-        self._header = header = find_header(path, text, [*names, time_column or "time"])
+        """Check the times against `dt`. A table that is not `alone` may be sparse, or empty."""
+        self._file, self._sources, self._alone = file, sources, alone
+        self.warnings = file.warnings
+        path, header = file.path, file.header
         for source in sources:
-            if source.column is None:
+            if isinstance(source, Source) and source.column is None:
                 hint = suggest(source.field or "", header.names)
                 raise InputError(
                     f"{path} is a CSV file, so the source '{source.label}' needs a column{hint}"
                 )
-        if time_column is None:
-            hint = suggest("time", header.names)
-            raise InputError(f"name the time column of {path} in recording.time_column{hint}")
-        self._time_column = header.index(time_column, path)
-        self._columns = [header.index(name, path) for name in names]
-        if bare := [
-            name for name in dict.fromkeys([time_column, *names]) if header.lacks_unit(name)
-        ]:
-            self._warn("the header gives no unit for " + ", ".join(f"'{name}'" for name in bare))
-        self._numbers = {index: self._number_reader(index) for index in self._columns}
-        self._times = Times(
-            lambda: self._cells(self._time_column),
-            self._number_reader(self._time_column),
-            self._warn,
-        )
-        text.seek(0)
+        rates = [getattr(source, "rate", None) or math.inf for source in sources]
+        period = None if dt is None else max(dt, 1 / max(rates, default=math.inf))
+        self._time = TimeColumn(file, time_column, period)
+        self._spacing = Spacing(file, self._time.label, period, strict=alone)
+        self._columns = [[header.index(name, path) for name in _columns(s)] for s in sources]
+        asked = dict.fromkeys(columns_of(sources, time_column))
+        if bare := [f"'{name}'" for name in asked if header.lacks_unit(name)]:
+            file.warn(f"the header gives no unit for {', '.join(bare)}")
 
     @property
     def fraction(self) -> float:
-        return min(1.0, self._text.buffer.tell() / self._size)
+        return self._file.fraction
 
     def __iter__(self) -> Iterator[Record]:
-        records, timeless, first_timeless = 0, 0, 0
-        above: list[str] = []
-        first_times: list[float] = []
+        rows = self._records()
+        first = list(islice(rows, ROWS_TO_JUDGE))
+        self._spacing.check(first)
+        if any(isinstance(source, SightingSource) for source in self._sources):
+            return _gathered(chain(first, rows))
+        return chain(first, rows)
+
+    def _records(self) -> Iterator[Record]:
+        file, timeless, first_timeless = self._file, 0, 0
+        above: Row | None = None
         empty = set(range(len(self._sources)))
-        for line, row, ended in self._rows(self._text):
-            if not ended and not self._is_whole(line, row, above):
-                self._warn(f"line {line} is cut off; read the rows before it")
-            elif any(map(str.isdigit, _cell(row, self._time_column))):
-                records += 1
-                above = row
-                record = self._record(line, row)
-                if records <= _ROWS_TO_SEE_ORDER:
-                    first_times.append(record.arrival)
-                    self._check_order(first_times)
+        widths = set()
+        for row in file:
+            if not row.ended and not self._is_whole(row, above):
+                file.warn(f"line {row.line} is cut off; read the rows before it")
+            elif self._time.is_in(row):
+                above, record = row, self._record(row)
+                widths.add(len(row.cells))
                 if empty:
                     empty.difference_update(index for index, _, _ in record.readings)
                 yield record
             else:
                 # Units, a repeated header, a total.
                 timeless += 1
-                first_timeless = first_timeless or line
-        if not records:
-            name = self._header.names[self._time_column]
-            raise InputError(f"{self._path} has no row with a time in its column '{name}'")
-        for index in sorted(empty):
-            self._warn(f"the column '{self._sources[index].column}' holds no value")
+                first_timeless = first_timeless or row.line
+        if above is None:
+            problem = f"has no row with a time in its column {self._time.label}"
+            if self._alone:
+                raise InputError(f"{file.path} {problem}")
+            file.warn(f"it {problem}")
+            return
+        self._account(empty, widths)
         if timeless:
-            self._warn(f"skipped {timeless} row(s) with no time, from line {first_timeless}")
+            file.warn(f"skipped {timeless} row(s) with no time, from line {first_timeless}")
 
-    def _record(self, line: int, row: list[str]) -> Record:
-        width = len(self._header.names)
-        if len(row) > width and "".join(row[width:]).strip():
+    def _account(self, empty: set[int], widths: set[int]) -> None:
+        file = self._file
+        for index, columns in enumerate(self._columns):
+            label = file.header.label(columns[-1])
+            if index in empty:
+                file.warn(f"the column {label} holds no value")
+            elif file.numbers(columns[-1]).has_percent and "%" not in label:
+                file.warn(f"in the column {label}, 50% is read as 50; `scale: 0.01` makes it 0.5")
+        if len(widths) > 1 and not file.header.names:
+            file.warn(f"rows have {min(widths)} to {max(widths)} cells, so columns may shift")
+
+    def _record(self, row: Row) -> Record:
+        width = len(self._file.header.names)
+        if 0 < width < len(row.cells) and "".join(row.cells[width:]).strip():
             raise InputError(
-                f"{self._path}, line {line}: {len(row)} cells under a header of {width}; "
-                "numbers with decimal commas need quotes, or semicolons between the cells"
+                f"{self._file.path}, line {row.line}: {len(row.cells)} cells under a header of "
+                f"{width}; numbers with decimal commas need quotes, or semicolons between the cells"
             )
-        time = self._parse(self._times.read, line, row, self._time_column)
-        readings: list[tuple[int, float | None, float]] = []
-        for index, (source, column) in enumerate(zip(self._sources, self._columns, strict=True)):
-            value = self._parse(self._numbers[column].read, line, row, column)
-            if value is not None:
+        time = self._time.read(row)
+        readings: list[tuple[int, float | None, Value]] = []
+        for index, (source, columns) in enumerate(zip(self._sources, self._columns, strict=True)):
+            if isinstance(source, SightingSource):
+                if sighting := self._sighting(row, columns):
+                    readings.append((index, time, (sighting,)))
+            elif (value := self._number(row, columns[0])) is not None:
                 readings.append((index, time, source.scale * value + source.offset))
         return Record(time, readings)
 
-    def _check_order(self, times: list[float]) -> None:
-        falling = times == sorted(times, reverse=True)
-        if falling and len(set(times)) > _ROWS_TO_SEE_ORDER // 2:
-            raise InputError(f"{self._path} has its newest row first; sort it by rising time")
+    def _sighting(self, row: Row, columns: list[int]) -> Sighting | None:
+        name = row.cell(columns[0]).strip()
+        values = [self._number(row, column) for column in columns[1:]]
+        if is_blank(name) or all(value is None for value in values):
+            return None
+        # NumPy writes the id 7 as 7.0e+00, but 007 and a long serial number are names.
+        number = self._number(row, columns[0]) if is_number(name) and not name.isdigit() else None
+        target = target_id(name if number is None else number)
+        return Sighting(target, tuple(math.nan if value is None else value for value in values))
 
-    def _is_whole(self, line: int, row: list[str], above: list[str]) -> bool:
+    def _number(self, row: Row, column: int) -> float | None:
+        return self._file.parse(self._file.numbers(column).read, row, column)
+
+    def _is_whole(self, row: Row, above: Row | None) -> bool:
         """Judge a last row that has no line ending, as many whole files have none."""
-        if len(row) < (len(above) or len(self._header.names)):
+        if len(row.cells) < (len(above.cells) if above else self._file.header.width):
             return False
         try:
-            self._record(line, row)
+            self._record(row)
         except InputError:
-            return not above
-        last = len(row) - 1
-        if last in (*self._columns, self._time_column) and len(row[last]) < len(_cell(above, last)):
-            self._warn(f"line {line} has no line ending, so its '{row[last]}' may be cut off")
+            return above is None
+        last = len(row.cells) - 1
+        used = last in chain(self._time.columns, *self._columns)
+        if above and used and len(row.cells[last]) < len(above.cell(last)):
+            self._file.warn(
+                f"line {row.line} has no line ending, so its '{row.cells[last]}' may be cut off"
+            )
         return True
 
-    def _parse(self, read: Callable[[str], T], line: int, row: list[str], column: int) -> T:
-        cell = _cell(row, column)
-        try:
-            return read(cell)
-        except ValueError as error:
-            place = f"{self._path}, line {line}, column '{self._header.names[column]}'"
-            raise InputError(f"{place}: '{cell.strip()[:40]}' {error}") from None
 
-    def _rows(self, text: TextIO) -> Iterator[tuple[int, list[str], bool]]:
-        """Yield each row under the header: its line, its cells, and whether the line ends."""
-        ended = True
-
-        def watched() -> Iterator[str]:
-            nonlocal ended
-            for number, line in enumerate(lines(self._path, text), start=1):
-                ended = line.endswith(("\n", "\r"))
-                yield ("\n" if number <= self._header.line or line.startswith("# ") else line)
-
-        rows = csv.reader(watched(), delimiter=self._header.delimiter, skipinitialspace=True)
-        start = 1
-        try:
-            for row in rows:
-                if rows.line_num > start and self._swallows_rows(row):
-                    raise csv.Error("a cell runs on over the next rows")
-                if "".join(row).strip():
-                    yield start, row, ended
-                start = rows.line_num + 1
-        except csv.Error as error:
-            raise InputError(
-                f"{self._path}, line {start}: {error}; is a quote not closed?"
-            ) from None
-
-    def _swallows_rows(self, row: list[str]) -> bool:
-        """Tell an unclosed quote from a note of several lines, by whole rows within one cell."""
-        delimiter, width = self._header.delimiter, len(self._header.names)
-        inner = (line for cell in row for line in cell.splitlines()[1:])
-        return any(line[:1].isdigit() and line.count(delimiter) >= width - 1 for line in inner)
-
-    def _cells(self, column: int | None) -> Iterator[str]:
-        with open_text(self._path) as text:
-            for _, row, _ in self._rows(text):
-                yield from row if column is None else [_cell(row, column)]
-
-    def _number_reader(self, column: int) -> Numbers:
-        delimiter = self._header.delimiter
-        return Numbers(lambda: self._cells(column), lambda: self._cells(None), delimiter)
-
-    def _warn(self, text: str) -> None:
-        self.warnings.append(f"{self._path}: {text}")
+def _columns(source: AnySource) -> tuple[Column, ...]:
+    if isinstance(source, SightingSource):
+        return source.id, *source.quantities
+    return () if source.column is None else (source.column,)
 
 
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
+def _gathered(rows: Iterator[Record]) -> Iterator[Record]:
+    """Join the rows of one time, so that what was seen together arrives together."""
+    for time, group in groupby(rows, key=lambda row: row.arrival):
+        while batch := list(islice(group, _ROWS_PER_RECORD)):
+            values: dict[int, Value] = {}
+            for index, _, value in chain.from_iterable(row.readings for row in batch):
+                earlier = values.get(index)
+                if isinstance(earlier, tuple) and isinstance(value, tuple):
+                    values[index] = (*earlier, *value)
+                else:
+                    # A wide table repeats its other columns beside each sighting.
+                    values.setdefault(index, value)
+            yield Record(time, [(index, time, value) for index, value in values.items()])

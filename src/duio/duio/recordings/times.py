@@ -1,4 +1,4 @@
-"""Reads a table's time column: seconds, dates or times of day."""
+"""Reads a table's time column: counts of seconds or another unit, dates, or times of day."""
 
 from __future__ import annotations
 
@@ -9,49 +9,57 @@ from datetime import datetime, timezone
 
 from duio.recordings.numbers import Cells, Numbers
 
-_MONTHS = (
-    "jan",
-    "feb",
-    "mar",
-    "apr",
-    "may",
-    "jun",
-    "jul",
-    "aug",
-    "sep",
-    "oct",
-    "nov",
-    "dec",
-)
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?:(?P<date>.*?\d)(?:T|[,_\s]\s*))?"
     r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-6]\d(?:[.,]\d+)?))?"
     r"\s*(?P<half>[ap]m)?\s*(?:Z|UTC|GMT)?(?:(?P<sign>[+-])(?P<zone>\d\d):?(?P<extra>\d\d)?)?",
     re.IGNORECASE,
 )
+# Only seconds have a fraction, so this is not hours and minutes.
+_STOPWATCH = re.compile(r"(\d+):([0-5]\d[.,]\d+)")
 _DATE = re.compile(r"(\d+|[a-z]{3,9})([-/. ]) ?(\d+|[a-z]{3,9})[-/., ] ?(\d+)", re.IGNORECASE)
-_DAY = 86400.0
+_HOUR, _DAY = 3600.0, 86400.0
 _SERIAL_DAYS = 40179, 51136  # the years 2010 to 2039 in a spreadsheet
 _EPOCH_UNITS = (
     (1e17, 1e9, "nanoseconds"),
     (1e14, 1e6, "microseconds"),
     (1e11, 1e3, "milliseconds"),
 )
+_UNITS = {
+    r"ns|nsecs?|nanos|nanoseconds?": 1e-9,
+    r"[uµμ]s|usecs?|micros|microseconds?": 1e-6,
+    r"ms|msecs?|millis|milliseconds?": 1e-3,
+    r"min|minutes?": 60.0,
+    r"h|hrs?|hours?": _HOUR,
+}
+
+
+def stated_unit(heading: str) -> float:
+    """Return the seconds in the unit that ends a heading, as in `Time (ms)` or `time_us`."""
+    words = re.findall(r"[A-Z]?[a-zµμ]+|[A-Z]+", heading)
+    last = words[-1].lower() if words else ""
+    return next((size for names, size in _UNITS.items() if re.fullmatch(names, last)), 1.0)
 
 
 class Times:
     """Raises ValueError with the reason for a cell that is no time. The default zone is UTC."""
 
-    def __init__(self, column: Cells, numbers: Numbers, warn: Callable[[str], None]) -> None:
-        self._column, self._numbers, self._warn = column, numbers, warn
+    def __init__(
+        self, column: Cells, numbers: Numbers, unit: float, warn: Callable[[str], None]
+    ) -> None:
+        self._column, self._numbers, self._stated_unit, self._warn = column, numbers, unit, warn
         self._day_first: bool | None = None
         self._date = "", 0.0
         self._last_clock = -math.inf
-        self._days_passed = 0
-        self._unit: float | None = None
+        self._turns = 0
+        self._per_second: float | None = None
 
     def read(self, cell: str) -> float:
         text = cell.strip()
+        if watch := _STOPWATCH.fullmatch(text):
+            # A spreadsheet's mm:ss.0 hides the hours.
+            return self._unrolled(60 * int(watch[1]) + float(watch[2].replace(",", ".")), _HOUR)
         if clock := _CLOCK.fullmatch(text):
             return self._with_clock(clock)
         try:
@@ -62,17 +70,22 @@ class Times:
             return self._midnight(text)
         if value is None or not math.isfinite(value):
             raise ValueError("is not a finite time")
-        if self._unit is None:
-            unit, name = next(((u, n) for least, u, n in _EPOCH_UNITS if value > least), (1.0, ""))
-            self._unit = unit
-            if name:
+        self._per_second = self._per_second or self._counts_per_second(text, value)
+        return value / self._per_second
+
+    def _counts_per_second(self, text: str, first: float) -> float:
+        if self._stated_unit != 1:
+            return round(1 / self._stated_unit) or 1 / self._stated_unit
+        for least, counts, name in _EPOCH_UNITS:
+            if first > least:
                 self._warn(f"the time {text} is too large for seconds; read as {name} since 1970")
-            elif _SERIAL_DAYS[0] <= value <= _SERIAL_DAYS[1]:
-                self._warn(
-                    f"the time {text} is read as seconds; if it is a spreadsheet's count of days, "
-                    "format the column as dates and save it again"
-                )
-        return value / self._unit
+                return counts
+        if _SERIAL_DAYS[0] <= first <= _SERIAL_DAYS[1]:
+            self._warn(
+                f"the time {text} is read as seconds; if it is a spreadsheet's count of days, "
+                "format the column as dates and save it again"
+            )
+        return 1.0
 
     def _with_clock(self, clock: re.Match[str]) -> float:
         hours = int(clock["hours"])
@@ -87,9 +100,12 @@ class Times:
             return self._midnight(clock["date"]) + time + seconds
         if not clock["seconds"] and not clock["half"]:
             raise ValueError("may be hours and minutes, or minutes and seconds; write h:mm:ss")
-        self._days_passed += time < self._last_clock - _DAY / 2
+        return self._unrolled(time, _DAY) + seconds
+
+    def _unrolled(self, time: float, period: float) -> float:
+        self._turns += time < self._last_clock - period / 2
         self._last_clock = time
-        return self._days_passed * _DAY + time + seconds
+        return self._turns * period + time
 
     def _midnight(self, text: str) -> float:
         if text != self._date[0]:
