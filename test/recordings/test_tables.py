@@ -173,6 +173,7 @@ ECHO = "10,500000000,map,1.5,7\n11,0,map,2.5,8\n11,250000000,map,,9\n"
         *(ECHO.replace(",", delimiter) for delimiter in (";", "\t", ", ")),
         ECHO.replace(",", ";").replace(".", ","),
         "WARNING: topic [/r2/pose] does not appear to be published yet\n" + ECHO,
+        "\x1b[32m" + ECHO.replace("\n", "\x1b[0m\n"),
         "2024-03-01,,,,\n\n" + ECHO,
         "sec,nanosec,frame,x1,x2\n" + ECHO,
     ],
@@ -189,6 +190,8 @@ def test_numbered_columns_in_other_tables(read):
     lost = ECHO.replace("\n", "\nA message was lost!!!\n\ttotal count: 1\n", 1)
     records, warnings = read(lost, [Source(column=5)], (1, 2))
     assert (len(records), "skipped 2 row(s)" in warnings) == (3, True)
+    with pytest.raises(InputError, match="line 1, column 4: '#DIV/0!'"):
+        read(ECHO.replace("1.5", "#DIV/0!"), [Source(column=4)], (1, 2))
     assert "columns may shift" in read(ECHO + "12,0,map,1,5,3\n", [Source(column=4)], (1, 2))[1]
 
 
@@ -217,6 +220,7 @@ def log(times, heading="Time"):
         (range(0, 20_000, 1000), 1, r"milliseconds, end the column's name in \(ms\)"),
         (range(0, 2_000_000, 100_000), 0.1, "microseconds"),
         ([f"2024-03-01 12:0{k // 60}" for k in range(180)], 1, "have no seconds.*98%"),
+        (["03/04/2024 12:58"] * 10, 1, "have no seconds.*90%"),
         ([k // 10 for k in range(100)], 0.1, "steps of 1 s.*90%"),
         (["1.7E+09"] * 20, 1, "stand still"),
     ],

@@ -19,6 +19,7 @@ from duio_core.errors import InputError, suggest
 _HEADER_WITHIN_LINES = 200
 _ROWS_TO_SEE_NUMBERS = 20
 _LINE_LIMIT = 1_000_000
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*[mK]")
 _DELIMITERS = ",;\t| "
 
 Column = str | int
@@ -118,8 +119,9 @@ def _by_numbers(head: list[str]) -> Header:
 
     def is_data(row: tuple[str, ...]) -> bool:
         cells = [row[index] for index in numeric if index < len(row) and not is_blank(row[index])]
-        # A title may be a date, padded with empty cells.
-        return len(cells) >= max(1, min(2, len(numeric))) and all(map(_is_datum, cells))
+        # A title may be a date padded with empty cells, and a row of data may have a bad cell.
+        enough = len(cells) >= max(1, min(2, len(numeric)))
+        return enough and _is_datum(cells[0]) and 2 * sum(map(_is_datum, cells)) >= len(cells)
 
     above = list(takewhile(lambda numbered: not is_data(numbered[1]), rows))
     headings = [(line, row) for line, row in above if 2 * sum(map(bool, row)) > max(width, 1)]
@@ -153,7 +155,8 @@ def lines(path: Path, text: TextIO) -> Iterator[str]:
         if len(line) == _LINE_LIMIT and line.strip("\0"):
             raise InputError(f"{path} has a line beyond the limit of {_LINE_LIMIT:,} characters")
         # A power cut pads a file with zeros, and DOS ends one with Ctrl-Z.
-        yield line.replace("\0", "").rstrip("\x1a")
+        line = line.replace("\0", "").rstrip("\x1a")
+        yield _COLOUR_CODE.sub("", line) if "\x1b" in line else line
 
 
 def _without_unit(name: str) -> str:

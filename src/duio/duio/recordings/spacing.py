@@ -61,10 +61,10 @@ class Spacing:
             set(samples)
         ):
             return False
-        if gap is None:
-            cause = "stand still"
-        elif gap == 60 and rows[0].arrival % 60 == 0:
+        if gap in (None, 60) and rows[0].arrival and rows[0].arrival % 60 == 0:
             cause = "have no seconds"
+        elif gap is None:
+            cause = "stand still"
         else:
             cause = f"move only in steps of {gap:g} s"
         self._report(
