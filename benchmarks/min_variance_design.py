@@ -17,7 +17,8 @@ from pathlib import Path
 from duio_core.gains import Outage
 from duio_core.scenario import DesignSettings, Graph, Scenario
 from duio_core.scenario_file import load_scenario
-from duio_design.methods.designer import design, redesign
+from duio_design.methods.designer import design
+from duio_design.methods.recovery import redesign
 
 RING5 = load_scenario(Path(__file__).parents[1] / "config" / "ring5.yaml")
 

@@ -21,7 +21,7 @@ from duio_core.models.linear import Model
 from duio_core.scenario import DesignSettings, Graph, Scenario
 from duio_core.scenario_file import load_scenario, parse_scenario
 from duio_design.methods.designer import design
-from duio_design.methods.paper import design_part
+from duio_design.methods.paper import design_component
 
 T = TypeVar("T")
 
@@ -71,7 +71,7 @@ def long_ring(count: int) -> Scenario:
 def hinf_ratio(states: int) -> None:
     def beta(size: int, solver: str) -> Callable[[], float]:
         node, settings = Model(lone_node(size)).node("n1"), DesignSettings(hinf_solver=solver)
-        return lambda: design_part([node], {"n1": ()}, settings).beta["n1"]
+        return lambda: design_component([node], {"n1": ()}, settings).beta["n1"]
 
     beta(5, "sdp")()  # Loading cvxpy is not part of the comparison.
     fast, fast_beta = timed(beta(states, "riccati"), repeats=3)
@@ -87,7 +87,7 @@ def node_ratio() -> None:
     def gains(scenario: Scenario) -> object:
         model = Model(scenario)
         nodes = [model.node(name) for name in scenario.nodes]
-        return design_part(nodes, scenario.neighbours, scenario.design)
+        return design_component(nodes, scenario.neighbours, scenario.design)
 
     small, large = long_ring(20), long_ring(200)
     for label, work in (("whole design (goal 15)", design), ("gains alone", gains)):

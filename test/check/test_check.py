@@ -61,8 +61,8 @@ def checked(document):
     return result
 
 
-def kinds(findings):
-    return [(finding.kind, *finding.nodes) for finding in findings]
+def kinds(diagnoses):
+    return [(diagnosis.kind, *diagnosis.nodes) for diagnosis in diagnoses]
 
 
 def keys(result):
@@ -70,7 +70,10 @@ def keys(result):
 
 
 def losses(critical):
-    return {one.without: [(part.nodes, part.undetectable) for part in one.lost] for one in critical}
+    return {
+        one.without: [(component.nodes, component.undetectable) for component in one.lost]
+        for one in critical
+    }
 
 
 def test_ring5_works_but_cannot_lose_n2_or_n5():
@@ -115,17 +118,17 @@ def test_a_long_ring_depends_on_its_one_special_node():
     assert len(str(result).splitlines()) < 35
 
 
-def test_a_split_network_is_mended_by_a_link_or_by_sensors():
+def test_a_split_network_is_fixed_by_a_link_or_by_sensors():
     edges = [["n1", "n2"], ["n3", "n4"], ["n4", "n5"]]
     result = checked(bundled("ring5", graph={"edges": edges}, design={}))
     assert not result.works
-    assert [part.undetectable for part in result.parts] == [("x5",), ("x2", "x3")]
+    assert [component.undetectable for component in result.components] == [("x5",), ("x2", "x3")]
     assert keys(result) == [{"graph"}, {"nodes"}]
 
 
-def test_proposition_2_is_mended_by_the_method_a_link_or_a_sensor():
+def test_proposition_2_is_fixed_by_the_method_a_link_or_a_sensor():
     result = checked(bundled("ring5", graph={"edges": "line"}))
-    assert [finding.kind for finding in result.failures] == ["design"]
+    assert [diagnosis.kind for diagnosis in result.failures] == ["design"]
     assert keys(result) == [{"design"}, {"graph"}, {"nodes"}]
 
 
@@ -137,7 +140,7 @@ def test_the_scenarios_loss_counts(method, loss):
     assert all(remedy.scenario.graph.loss == loss for remedy in result.remedies)
 
 
-def test_several_failures_are_mended_together():
+def test_several_failures_are_fixed_together():
     plant = {"states": ["p", "q", "r"], "A": np.diag([1, 1.01, 0.9]).tolist(), "Bw": [0, 0, 1]}
     result = checked(small(plant, {"a": sensor("p"), "b": sensor("r")}))
     assert kinds(result.failures) == [("rank", "a"), ("undetectable", "a"), ("undetectable", "b")]

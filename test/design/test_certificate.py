@@ -19,15 +19,15 @@ from duio_design.analysis import closed_loop as closed_loop_module
 from duio_design.analysis.arrivals import arrivals
 from duio_design.analysis.certificate import Certificate
 from duio_design.analysis.closed_loop import closed_loop
-from duio_design.analysis.components import connected_parts
+from duio_design.analysis.components import connected_components
 from duio_design.analysis.lyapunov import powers
 from duio_design.methods.designer import design
 
 
 def dynamics_of(scenario, gains, loss):
     nodes = [Model(scenario).node(name) for name in scenario.nodes]
-    (part,) = connected_parts(nodes, scenario.neighbours, loss)
-    return closed_loop(part, list(gains.values()))
+    (component,) = connected_components(nodes, scenario.neighbours, loss)
+    return closed_loop(component, list(gains.values()))
 
 
 def certify(scenario, gains, loss):

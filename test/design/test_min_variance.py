@@ -10,7 +10,7 @@ from design_cases import CONFIG, built, bundled, sources, star, subsets
 from duio_core.correction import update_gains
 from duio_core.errors import DesignError, InputError
 from duio_core.models.linear import Model, fingerprint
-from duio_design.analysis.centralised import centralised_rms
+from duio_design.methods.centralised import centralised_rms
 from duio_design.methods.designer import design
 
 CART = [[1, 0.1], [0, 1]]
@@ -176,7 +176,7 @@ def test_a_node_without_a_sensor_is_one_step_behind():
     )
 
 
-def test_parts_are_designed_on_their_own():
+def test_components_are_designed_on_their_own():
     plant, pair = {"A": CART, "process_noise": 1e-3}, {"a": POSITION, "b": {}}
     whole = design(built(plant, {"a": POSITION, "c": POSITION, "b": {}}, [["a", "b"]]))
     assert list(whole.nodes) == ["a", "c", "b"]

@@ -5,7 +5,8 @@ from design_cases import built, bundled, radius, random_scenario, second_moment_
 from duio_core.correction import update_gains
 from duio_core.gains import FixedRule, Outage, RegressionRule
 from duio_core.models.linear import Model
-from duio_design.methods.designer import design, redesign
+from duio_design.methods.designer import design
+from duio_design.methods.recovery import redesign
 
 
 def without(*nodes):
@@ -113,7 +114,7 @@ def test_min_variance_takes_over_where_it_does_not():
     assert all(isinstance(g.rule, RegressionRule) and not g.rounds for g in result.nodes.values())
 
 
-def test_a_hopeless_part_is_left_out():
+def test_a_hopeless_component_is_left_out():
     sensor = {"C": [[1]], "noise": 1}
     nodes = {"a": sensor, "b": {}, "c": sensor, "d": sensor}
     scenario = built({"A": [[3]], "process_noise": 1}, nodes, loss=0.2)
@@ -122,7 +123,7 @@ def test_a_hopeless_part_is_left_out():
     assert "b hears nobody" in result.problems[0]
 
 
-def test_no_outage_gives_the_design_again_and_parts_are_remembered():
+def test_no_outage_gives_the_design_again_and_components_are_remembered():
     scenario = bundled("ring5", loss=0.2)
     first = redesign(scenario, Outage())
     for name, gains in design(scenario).nodes.items():

@@ -11,7 +11,7 @@ from duio_core.models.linear import Model
 from duio_core.scenario import Graph
 from duio_core.scenario_file import load_scenario, parse_scenario
 from duio_design.methods.designer import design
-from duio_design.methods.paper import CouplingError, design_part
+from duio_design.methods.paper import CouplingError, design_component
 from duio_design.methods.paper.units import units_to_try
 
 CONFIG = Path(__file__).parents[2] / "config"
@@ -52,7 +52,7 @@ def in_coordinates(scenario, T):
 
 def solved(scenario):
     nodes = [Model(scenario).node(name) for name in scenario.nodes]
-    return design_part(nodes, scenario.neighbours, scenario.design)
+    return design_component(nodes, scenario.neighbours, scenario.design)
 
 
 @pytest.mark.parametrize("name", REFERENCE)
@@ -91,10 +91,10 @@ def test_pole_placement_is_stable_but_noisier():
 
 
 def test_building4_needs_no_neighbours_under_the_detectability_decomposition():
-    part = solved(with_design(BUILDING4, decomposition="detectability"))
-    assert set(part.undetectable_dim.values()) == {0}
-    assert part.beta_u is None
-    assert not any(rule.G.any() for rule in part.rules.values())
+    component = solved(with_design(BUILDING4, decomposition="detectability"))
+    assert set(component.undetectable_dim.values()) == {0}
+    assert component.beta_u is None
+    assert not any(rule.G.any() for rule in component.rules.values())
 
 
 def test_proposition_2_fails_for_four_of_five_cut_links():
@@ -111,8 +111,8 @@ def test_proposition_2_fails_for_four_of_five_cut_links():
 
 def test_a_node_that_cannot_decouple_is_named():
     nodes = {**RING5.nodes, "n4": replace(RING5.nodes["n4"], knows=())}
-    with pytest.raises(DesignError, match="n4 fails the rank condition"):
-        solved(replace(RING5, nodes=nodes))
+    with pytest.raises(DesignError, match=r"n4 does not see u1 .*rank\(C W\) = 2"):
+        design(replace(RING5, nodes=nodes))
 
 
 def test_repeated_rows_and_dependent_inputs_change_no_subspace():
@@ -121,9 +121,9 @@ def test_repeated_rows_and_dependent_inputs_change_no_subspace():
         name: replace(node, C=node.C[[0, 1, 1]], noise=1e-3 * np.eye(3))
         for name, node in RING5.nodes.items()
     }
-    part = solved(replace(RING5, plant=plant, nodes=nodes))
-    assert list(part.undetectable_dim.values()) == [4, 1, 4, 3, 2]
-    assert part.beta_u < 0
+    component = solved(replace(RING5, plant=plant, nodes=nodes))
+    assert list(component.undetectable_dim.values()) == [4, 1, 4, 3, 2]
+    assert component.beta_u < 0
 
 
 @pytest.mark.parametrize("scale", [np.logspace(-3, 3, 6), np.array([1, 1, 1e6, 1, 1, 1])])

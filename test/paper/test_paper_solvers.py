@@ -9,7 +9,7 @@ from duio_core.models.linear import Model
 from duio_core.scenario import DesignSettings
 from duio_core.scenario_file import parse_scenario
 from duio_design.analysis.subspaces import decoupled_dynamics
-from duio_design.methods.paper import barrier, design_part, plain_sdp, riccati
+from duio_design.methods.paper import barrier, design_component, plain_sdp, riccati
 from duio_design.methods.paper.coupling import couple
 from duio_design.methods.paper.decomposition import decompose
 from duio_design.methods.paper.hinf_norm import hinf_norm, noise_gain
@@ -39,16 +39,16 @@ def random_network(seed, count):
     return network({"A": T @ A @ T.T, "Bw": T[:, :1]}, [C @ T.T for C in sensors], edges)
 
 
-def error_dynamics(nodes, neighbours, part):
+def error_dynamics(nodes, neighbours, component):
     """Write out the paper's stacked error dynamics from the gains alone."""
     names, blocks = [node.name for node in nodes], []
     for node in nodes:
         P = np.eye(len(node.A)) - node.W @ np.linalg.pinv(node.C @ node.W) @ node.C
         assert np.allclose(P @ node.W, 0)
-        blocks.append(P @ node.A - part.rules[node.name].K @ node.C)
+        blocks.append(P @ node.A - component.rules[node.name].K @ node.C)
     adjacency = np.array([[other in neighbours[name] for other in names] for name in names], float)
     laplacian = np.kron(np.diag(adjacency.sum(axis=1)) - adjacency, np.eye(len(nodes[0].A)))
-    G = scipy.linalg.block_diag(*(part.rules[name].G for name in names))
+    G = scipy.linalg.block_diag(*(component.rules[name].G for name in names))
     return scipy.linalg.block_diag(*blocks) - G @ laplacian
 
 
@@ -86,9 +86,9 @@ def test_the_riccati_route_is_as_good_as_the_sdp(seed):
 
 
 def test_a_stable_plant_without_unknown_inputs_is_best_left_uncorrected():
-    part = design_part(*network({"A": [[0.5]]}, [[[1.0]]]), DesignSettings())
-    assert part.beta == {"n0": 0}
-    assert not part.rules["n0"].K.any()
+    component = design_component(*network({"A": [[0.5]]}, [[[1.0]]]), DesignSettings())
+    assert component.beta == {"n0": 0}
+    assert not component.rules["n0"].K.any()
 
 
 def test_an_integrator_is_damped_although_any_small_gain_is_optimal():
@@ -99,8 +99,8 @@ def test_an_integrator_is_damped_although_any_small_gain_is_optimal():
 
 def test_the_sdp_takes_over_when_the_riccati_route_gives_nothing(monkeypatch):
     monkeypatch.setattr(riccati, "local_gain", lambda A, C, E: None)
-    part = design_part(*network({"A": [[1.5]]}, [[[1.0]]]), DesignSettings())
-    assert part.beta["n0"] == pytest.approx(1.5, rel=1e-4)
+    component = design_component(*network({"A": [[1.5]]}, [[[1.0]]]), DesignSettings())
+    assert component.beta["n0"] == pytest.approx(1.5, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -123,11 +123,11 @@ def test_every_design_that_is_returned_is_stable(decomposition, local_gain):
     for seed in range(12):
         nodes, neighbours = random_network(seed, count=2 + seed % 5)
         try:
-            part = design_part(nodes, neighbours, settings)
+            component = design_component(nodes, neighbours, settings)
         except DesignError:
             continue
         returned += 1
-        assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, part))).max() < 1
+        assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, component))).max() < 1
     assert returned >= 8
 
 
@@ -135,9 +135,9 @@ def test_a_long_ring_has_the_beta_u_of_a_short_one():
     def ring(count):
         sensors = [np.eye(3)[k % 3 : k % 3 + 1] for k in range(count)]
         nodes, neighbours = network({"A": np.diag([1.05, 1.1, 1.0])}, sensors, "ring")
-        part = design_part(nodes, neighbours, DesignSettings())
-        assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, part))).max() < 1
-        return part.beta_u
+        component = design_component(nodes, neighbours, DesignSettings())
+        assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, component))).max() < 1
+        return component.beta_u
 
     assert ring(60) == pytest.approx(ring(6), abs=2e-5)
 
@@ -145,30 +145,32 @@ def test_a_long_ring_has_the_beta_u_of_a_short_one():
 @pytest.mark.parametrize("local_gain", ["hinf", "poles"])
 def test_a_node_without_a_sensor_lives_on_its_neighbour(local_gain):
     nodes, neighbours = network({"A": np.diag([1.1, 1.05])}, [np.eye(2), None], "line")
-    part = design_part(nodes, neighbours, DesignSettings(local_gain=local_gain))
-    assert part.undetectable_dim == {"n0": 0, "n1": 2}
-    assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, part))).max() < 1
+    component = design_component(nodes, neighbours, DesignSettings(local_gain=local_gain))
+    assert component.undetectable_dim == {"n0": 0, "n1": 2}
+    assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, component))).max() < 1
 
 
 @pytest.mark.parametrize("decomposition", ["detectability", "observability"])
 def test_a_node_without_neighbours_works_only_if_what_it_misses_decays(decomposition):
     settings = DesignSettings(decomposition=decomposition)
-    assert design_part(*network({"A": np.diag([1.1, 0.5])}, [[[1, 0]]]), settings).g == {"n0": 0}
+    assert design_component(*network({"A": np.diag([1.1, 0.5])}, [[[1, 0]]]), settings).g == {
+        "n0": 0
+    }
     with pytest.raises(DesignError, match=r"Proposition 2.*n0"):
-        design_part(*network({"A": np.diag([1.1, 1.0])}, [[[1, 0]]]), settings)
+        design_component(*network({"A": np.diag([1.1, 1.0])}, [[[1, 0]]]), settings)
 
 
 def test_pole_placement_leaves_unobservable_poles_where_they_are():
     A, C = np.array([[1.1, 1, 0], [0, 1, 0], [1, 1, 0.95]]), np.array([[1.0, 0, 0], [2, 0, 0]])
-    part = design_part(*network({"A": A}, [C]), DesignSettings(local_gain="poles"))
-    poles = np.sort(np.linalg.eigvals(A - part.rules["n0"].K @ C))
+    component = design_component(*network({"A": A}, [C]), DesignSettings(local_gain="poles"))
+    poles = np.sort(np.linalg.eigvals(A - component.rules["n0"].K @ C))
     assert poles == pytest.approx([0.5, 0.8, 0.95])
 
 
 def test_the_plain_sdp_refuses_a_size_that_would_fill_memory():
     lone = network({"A": 1.1 * np.eye(46)}, [np.eye(46)])
     with pytest.raises(DesignError, match=r"limit.*45"):
-        design_part(*lone, DesignSettings(hinf_solver="sdp"))
+        design_component(*lone, DesignSettings(hinf_solver="sdp"))
 
 
 def test_e_is_the_papers_pseudo_inverse():
@@ -182,6 +184,6 @@ def test_an_undamped_mode_that_sets_the_level_is_damped_as_by_the_sdp():
         0.1 * np.array([[0, 0, 1, 0], [0, 0, 0, 1], [-2, 1, 0, 0], [1, -2, 0, 0]])
     )
     nodes, neighbours = network({"A": springs}, [[[1, 0, 0, 0]]])
-    part = design_part(nodes, neighbours, DesignSettings())
-    assert part.beta["n0"] == pytest.approx(8**0.5, rel=1e-3)
-    assert np.abs(np.linalg.eigvals(springs - part.rules["n0"].K @ nodes[0].C)).max() < 0.98
+    component = design_component(nodes, neighbours, DesignSettings())
+    assert component.beta["n0"] == pytest.approx(8**0.5, rel=1e-3)
+    assert np.abs(np.linalg.eigvals(springs - component.rules["n0"].K @ nodes[0].C)).max() < 0.98

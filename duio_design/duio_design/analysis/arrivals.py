@@ -31,9 +31,9 @@ def arrivals(chances: tuple[float, ...], most: int, sample: int, seed: int) -> A
     """
     chance = np.array(chances, dtype=float)
     usual = chance >= 0.5
-    surprise = np.where(usual, 1 - chance, chance)
-    uncertain = np.flatnonzero(surprise > 0)
-    odds, count = surprise[uncertain], len(uncertain)
+    rarer = np.where(usual, 1 - chance, chance)
+    uncertain = np.flatnonzero(rarer > 0)
+    odds, count = rarer[uncertain], len(uncertain)
     sampled = 2**count > most
     if sampled:
         flips, weights = _stratified(odds, sample, np.random.default_rng(seed))
@@ -62,7 +62,7 @@ def rows_used(node: NodeModel, arrived: Array) -> tuple[int, ...]:
 
 def _stratified(odds: Array, budget: int, random: np.random.Generator) -> tuple[Array, Array]:
     count = len(odds)
-    # tail[i, k] is the probability of k surprises among messages i, i + 1, …
+    # tail[i, k] is the probability of k rare outcomes among messages i, i + 1, …
     tail = np.zeros((count + 1, count + 1))
     tail[count, 0] = 1.0
     for i in reversed(range(count)):
@@ -74,15 +74,15 @@ def _stratified(odds: Array, budget: int, random: np.random.Generator) -> tuple[
     likely[count] = False
     strata = [np.ones((1, count), dtype=bool)]
     weights = [np.array([tail[0, ~likely].sum()])]
-    for surprises in np.flatnonzero(likely).tolist():
-        share = max(1, round(budget * tail[0, surprises]))
-        if math.comb(count, surprises) <= max(share, budget if surprises == 1 else budget // 2):
-            chosen = itertools.combinations(range(count), surprises)
+    for rare in np.flatnonzero(likely).tolist():
+        share = max(1, round(budget * tail[0, rare]))
+        if math.comb(count, rare) <= max(share, budget if rare == 1 else budget // 2):
+            chosen = itertools.combinations(range(count), rare)
             flips = np.array([np.isin(np.arange(count), some) for some in chosen])
             weights.append(np.where(flips, odds, 1 - odds).prod(axis=1))
         else:
-            flips = _draw(odds, tail, surprises, share, random)
-            weights.append(np.full(share, tail[0, surprises] / share))
+            flips = _draw(odds, tail, rare, share, random)
+            weights.append(np.full(share, tail[0, rare] / share))
         strata.append(flips)
     flips, weight = np.vstack(strata), np.concatenate(weights)
     return flips, _raked(flips, weight, odds) if budget >= 2 * count else weight
@@ -98,12 +98,10 @@ def _raked(flips: Array, weights: Array, odds: Array) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def _draw(
-    odds: Array, tail: Array, surprises: int, size: int, random: np.random.Generator
-) -> Array:
-    """Draw `size` outcomes, given that each has just so many surprises."""
+def _draw(odds: Array, tail: Array, rare: int, size: int, random: np.random.Generator) -> Array:
+    """Draw `size` outcomes, given that each has just so many rare ones."""
     flips = np.zeros((size, len(odds)), dtype=bool)
-    left = np.full(size, surprises)
+    left = np.full(size, rare)
     for i in range(len(odds)):
         chance = np.where(left > 0, odds[i] * tail[i + 1, left - 1] / tail[i, left], 0.0)
         # One draw from each slice of the unit interval gives every message its due share.

@@ -15,8 +15,8 @@ from duio_core.linalg import Array, deviations, spectral_radius
 from duio_design.analysis.error_dynamics import Dynamics
 from duio_design.analysis.lyapunov import powers
 
-_KRYLOV_ENTRIES = 3e7
-_MOST_STEPS = 400
+# Bounds on the memory (240 MB) and the time of GMRES.
+_KRYLOV_ENTRIES, _MOST_STEPS = 3e7, 400
 # Beyond so many stacked errors, the radii that are reported come from power iterations.
 _EIGENVALUES_UP_TO = 200
 

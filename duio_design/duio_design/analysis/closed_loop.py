@@ -12,7 +12,7 @@ from duio_core.gains import FixedRule, NodeGains
 from duio_core.linalg import Array, transposed
 from duio_core.models.linear import NodeModel
 from duio_design.analysis.arrivals import Arrivals, arrivals, rows_used
-from duio_design.analysis.components import Part, Progress, no_progress
+from duio_design.analysis.components import Component, Progress, no_progress
 from duio_design.analysis.error_dynamics import Dynamics, Rows, Stage, averaged, transition
 
 # A node with more arrival sets than this has about so many sampled.
@@ -22,25 +22,27 @@ _SEED = 1
 
 
 def closed_loop(
-    part: Part, gains: Sequence[NodeGains], progress: Progress = no_progress
+    component: Component, gains: Sequence[NodeGains], progress: Progress = no_progress
 ) -> Dynamics:
-    """Return the dynamics of the part's detectable errors, with the true noise."""
+    """Return the dynamics of the component's detectable errors, with the true noise."""
     stages: list[list[Rows]] = [[] for _ in range(1 + gains[0].rounds)]
     for index, node_gains in enumerate(gains):
         progress("Certifying", index, len(gains))
-        stages[0].append(_update(part, index, node_gains))
+        stages[0].append(_update(component, index, node_gains))
         for number in range(1, len(stages)):
-            stages[number].append(_round(part, index, node_gains, number))
+            stages[number].append(_round(component, index, node_gains, number))
     return Dynamics(tuple(Stage(_merged(rows)) for rows in stages))
 
 
-def reused_noise(part: Part, gains: Sequence[NodeGains], dynamics: Dynamics) -> Array | float:
+def reused_noise(
+    component: Component, gains: Sequence[NodeGains], dynamics: Dynamics
+) -> Array | float:
     """Return what the noise gains because v(k) enters through M, and a step later through K."""
     if not any(isinstance(some.rule, FixedRule) for some in gains):
         return 0.0
-    n = part.states
+    n = component.states
     cross = np.zeros(dynamics.mean.shape)
-    for node, node_gains, entries in zip(part.nodes, gains, part.entries, strict=True):
+    for node, node_gains, entries in zip(component.nodes, gains, component.entries, strict=True):
         own = slice(entries[0], entries[0] + n)
         found = _arrivals(tuple(node.availability))
         for arrived, weight in zip(found.sets, found.weights, strict=True):
@@ -55,19 +57,25 @@ def _arrivals(chances: tuple[float, ...]) -> Arrivals:
     return arrivals(chances, MOST_SETS, MOST_SETS, _SEED)
 
 
-def _update(part: Part, index: int, gains: NodeGains) -> Rows:
-    node, links = part.nodes[index], len(gains.neighbours)
+def _update(component: Component, index: int, gains: NodeGains) -> Rows:
+    node, links = component.nodes[index], len(gains.neighbours)
     fixed = isinstance(gains.rule, FixedRule)
     # Fixed gains are linear in each link's arrival, so their links need no enumeration.
-    chances = (*node.availability, *[1.0 if fixed else 1 - part.loss] * links)
+    chances = (*node.availability, *[1.0 if fixed else 1 - component.loss] * links)
     found = _arrivals(chances)
     outcomes = [_outcome(node, gains, *np.split(arrived, [len(node.C)])) for arrived in found.sets]
-    own, G, shared, M_and_K = (part.detectable @ np.array(x) for x in zip(*outcomes, strict=True))
+    own, G, shared, M_and_K = (
+        component.detectable @ np.array(x) for x in zip(*outcomes, strict=True)
+    )
     private = M_and_K @ np.kron(np.eye(2), node.R) @ transposed(M_and_K)
-    Phi = transition(own, G * (1 - part.loss) if fixed else G)
-    entries, weights = part.entries[index][None], found.weights[None]
+    Phi = transition(own, G * (1 - component.loss) if fixed else G)
+    entries, weights = component.entries[index][None], found.weights[None]
     rows = averaged(entries, weights, Phi[None], shared[None], private[None], found.sampled)
-    return _with_link_spread(rows, G[0], part.loss) if fixed and part.loss and links else rows
+    return (
+        _with_link_spread(rows, G[0], component.loss)
+        if fixed and component.loss and links
+        else rows
+    )
 
 
 def _outcome(
@@ -89,16 +97,16 @@ def _with_link_spread(rows: Rows, G: Array, loss: float) -> Rows:
     return replace(rows, spread=np.concatenate(spreads, axis=2))
 
 
-def _round(part: Part, index: int, gains: NodeGains, number: int) -> Rows:
-    n = part.states
-    found = _arrivals((1 - part.loss,) * len(gains.neighbours))
+def _round(component: Component, index: int, gains: NodeGains, number: int) -> Rows:
+    n = component.states
+    found = _arrivals((1 - component.loss,) * len(gains.neighbours))
     G = [
         _widened(round_gain(gains, number, np.flatnonzero(heard).tolist()), heard)
         for heard in found.sets
     ]
-    Phi = part.detectable @ transition(np.eye(n), np.array(G))
+    Phi = component.detectable @ transition(np.eye(n), np.array(G))
     quiet = np.zeros((1, len(G), n, n))
-    entries, weights = part.entries[index][None], found.weights[None]
+    entries, weights = component.entries[index][None], found.weights[None]
     return averaged(entries, weights, Phi[None], quiet[..., :0], quiet, found.sampled)
 
 

@@ -1,4 +1,4 @@
-"""The connected parts of a network, each of which is designed on its own."""
+"""The connected components of a network, each of which is designed on its own."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def no_progress(label: str, done: int, total: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Component:
     """Nodes that can reach one another."""
 
     nodes: tuple[NodeModel, ...]
@@ -53,10 +53,10 @@ class Part:
         )
 
 
-def connected_parts(
+def connected_components(
     nodes: Sequence[NodeModel], neighbours: Mapping[str, Sequence[str]], loss: float
-) -> list[Part]:
-    """Split `nodes` into parts, in their given order. Links to any other node are left out."""
+) -> list[Component]:
+    """Split `nodes` into components, in their given order. Links to any other node are left out."""
     names = {node.name for node in nodes}
     near = {name: tuple(other for other in neighbours[name] if other in names) for name in names}
     root_of: dict[str, str] = {}
@@ -66,7 +66,7 @@ def connected_parts(
             root_of.update(dict.fromkeys(reachable(node.name, near), node.name))
         members.setdefault(root_of[node.name], []).append(node)
     return [
-        Part(tuple(group), {node.name: near[node.name] for node in group}, loss)
+        Component(tuple(group), {node.name: near[node.name] for node in group}, loss)
         for group in members.values()
     ]
 

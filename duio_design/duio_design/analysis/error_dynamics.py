@@ -1,4 +1,4 @@
-"""How one step moves the second moment of a part's stacked errors, under random arrivals.
+"""How one step moves the second moment of a component's stacked errors, under random arrivals.
 
 A step is the update and then each extra round. In each such stage e⁺ = Φ e + Λ ω + noise of each
 node's own, where node i's rows of Φ and Λ depend on what reaches node i alone. Hence
@@ -60,7 +60,7 @@ def averaged(
 
 
 class Stage:
-    """The update, or one extra round, of every node of a part."""
+    """The update, or one extra round, of every node of a component."""
 
     def __init__(self, rows: Sequence[Rows], margin: float = 1.0) -> None:
         self.rows, self._margin = tuple(rows), margin

@@ -12,7 +12,7 @@ from duio_core.errors import DesignError
 from duio_core.gains import LostStates
 from duio_core.linalg import Array, Decoupling, decouple, spectral_radius
 from duio_core.models.linear import NodeModel
-from duio_design.analysis.components import Part, listed
+from duio_design.analysis.components import Component, listed
 from duio_design.analysis.subspaces import (
     decoupled_dynamics,
     growing,
@@ -23,15 +23,20 @@ from duio_design.analysis.subspaces import (
 )
 
 
-def require_observer(parts: Sequence[Part]) -> None:
-    """Raise a DesignError that names each node or part that fails, and the fix."""
+def require_observer(components: Sequence[Component]) -> None:
+    """Raise a DesignError that names each node or component that fails, and the fix."""
     failures = [
-        decoupling_failure(node) for part in parts for node in part.nodes if not decouples(node)
+        decoupling_failure(node)
+        for component in components
+        for node in component.nodes
+        if not decouples(node)
     ]
     if not failures:
-        for part in parts:
-            if names := involved_states(part.nodes, jointly_undetectable(part.nodes)):
-                failures.append(detection_failure(part.nodes, names, split=len(parts) > 1))
+        for component in components:
+            if names := involved_states(component.nodes, jointly_undetectable(component.nodes)):
+                failures.append(
+                    detection_failure(component.nodes, names, split=len(components) > 1)
+                )
     if len(failures) > 6:
         failures[5:] = [f"and {len(failures) - 5} more such failures, which `duio check` lists"]
     if failures:
@@ -39,7 +44,7 @@ def require_observer(parts: Sequence[Part]) -> None:
 
 
 def decouples(node: NodeModel) -> bool:
-    """Whether rank(C W) = rank(W), for the rows that are not silent."""
+    """Whether rank(C W) = rank(W), for the rows that bring samples."""
     return _split(node, range(len(node.decoupled))).exact
 
 
@@ -71,11 +76,11 @@ def decoupling_failure(node: NodeModel) -> str:
 
 
 def detection_failure(nodes: Sequence[NodeModel], states: Sequence[str], *, split: bool) -> str:
-    """Say why `nodes` miss `states`, and what would help. A `split` network has other parts."""
+    """Say why `nodes` miss `states`, and what would help. A `split` network has more nodes."""
     cause, fixes = "", [f"add a sensor on {listed(states).replace(' and ', ' or ')}"]
     if split:
         fixes.append("a link to a node that detects it")
-    if inputs := _hiding_inputs(nodes):
+    if inputs := hiding_inputs(nodes):
         cause = f" once {_subject(inputs)} decoupled"
         fixes.append(f"list {listed(inputs)} under plant.random")
     return (
@@ -85,23 +90,23 @@ def detection_failure(nodes: Sequence[NodeModel], states: Sequence[str], *, spli
     )
 
 
-def require_enough_contact(part: Part, rounds: int) -> None:
+def require_enough_contact(component: Component, rounds: int) -> None:
     """Refuse a node whose error grows faster while it hears nobody than gains can make up for."""
-    if not part.loss or len(part.nodes) == 1:
+    if not component.loss or len(component.nodes) == 1:
         return
-    for node in part.nodes:
-        alone = part.loss ** (len(part.neighbours[node.name]) * (1 + rounds))
+    for node in component.nodes:
+        alone = component.loss ** (len(component.neighbours[node.name]) * (1 + rounds))
         C = node.C[node.availability > 0]
-        dynamics = part.detectable @ decoupled_dynamics(node.A, C, node.W)[1]
+        dynamics = component.detectable @ decoupled_dynamics(node.A, C, node.W)[1]
         if alone * spectral_radius(dynamics) ** 2 < 1:
             continue
         basis = undetectable(dynamics, C)
         growth = spectral_radius(basis.T @ dynamics @ basis)
         if alone * growth**2 >= 1:
             raise DesignError(
-                f"no observer is stable at {100 * part.loss:g}% loss: {node.name} hears nobody in "
-                f"{100 * alone:.3g}% of steps, and its error then grows {growth:.4g} times per "
-                f"step; give {node.name} more links or sensors, or lower the loss"
+                f"no observer is stable at {100 * component.loss:g}% loss: {node.name} hears "
+                f"nobody in {100 * alone:.3g}% of steps, and its error then grows {growth:.4g} "
+                f"times per step; give {node.name} more links or sensors, or lower the loss"
             )
 
 
@@ -120,7 +125,7 @@ def lost_states(nodes: Sequence[NodeModel], circumstance: str) -> LostStates | N
     return LostStates(names, projector, held, f"{_subject(names)} undetectable {circumstance}")
 
 
-def _hiding_inputs(nodes: Sequence[NodeModel]) -> list[str]:
+def hiding_inputs(nodes: Sequence[NodeModel]) -> list[str]:
     """Return a few inputs without whose decoupling all is detectable, or none if that fails."""
 
     def detect_without(inputs: Collection[str]) -> bool:

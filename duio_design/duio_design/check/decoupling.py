@@ -16,9 +16,9 @@ from duio_design.analysis.subspaces import (
     undetectable,
     unobservable,
 )
-from duio_design.check.result import Finding, NodeCheck
+from duio_design.check.diagnoses import Diagnosis, NodeCheck
 
-# A sensor on the very state that an input drives has 1.
+# A factor on the noise. A sensor on the very state that an input drives has 1.
 RUINOUS_AMPLIFICATION = 20.0
 
 
@@ -38,10 +38,10 @@ def examine(node: NodeModel) -> NodeCheck:
     )
 
 
-def findings(node: NodeModel) -> list[Finding]:
+def diagnose(node: NodeModel) -> list[Diagnosis]:
     """Return the node's failure of the rank condition, or else the warnings on its decoupling."""
     if not decouples(node):
-        return [Finding("rank", (node.name,), decoupling_failure(node))]
+        return [Diagnosis("rank", (node.name,), decoupling_failure(node))]
     found, inputs = [], listed(node.decoupled)
     if (factor := _amplification(node, node.C, node.W)) > RUINOUS_AMPLIFICATION:
         E = decoupled_dynamics(node.A, node.C, node.W)[0]
@@ -51,7 +51,7 @@ def findings(node: NodeModel) -> list[Finding]:
             f"sensor's noise {factor:.3g} times: an error of about {errors.max():.3g} in "
             f"{node.states[int(errors.argmax())]}"
         )
-        found.append(Finding("amplification", (node.name,), message))
+        found.append(Diagnosis("amplification", (node.name,), message))
     if not decouple(_steady_rows(node), node.W).exact:
         slow = (node.availability < 1) & (node.C @ node.W).any(axis=1)
         outputs = listed([str(row + 1) for row in np.flatnonzero(slow)])
@@ -60,7 +60,7 @@ def findings(node: NodeModel) -> list[Finding]:
             f"{100 * node.availability[slow].min():.3g}% of the steps; each step without one "
             "contaminates its estimate, and the predicted error leaves that out"
         )
-        found.append(Finding("slow_sensor", (node.name,), message))
+        found.append(Diagnosis("slow_sensor", (node.name,), message))
     return found
 
 

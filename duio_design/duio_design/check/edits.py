@@ -12,7 +12,7 @@ import scipy.linalg
 
 from duio_core.scenario import Constant, Node, Noise, RandomInput, Scenario, Sine, Step
 from duio_design.analysis.components import listed
-from duio_design.check.result import Remedy, Setting
+from duio_design.check.diagnoses import Remedy, Setting
 
 
 def with_sensor(scenario: Scenario, name: str, state: int) -> Node:
@@ -44,7 +44,7 @@ def with_link(scenario: Scenario, one: str, other: str) -> Scenario:
 
 
 def with_random(scenario: Scenario, names: Iterable[str]) -> Scenario:
-    random = {**scenario.plant.random, **{name: _guess(scenario, name) for name in names}}
+    random = {**scenario.plant.random, **{name: _suggested(scenario, name) for name in names}}
     return replace(scenario, plant=replace(scenario.plant, random=random))
 
 
@@ -71,7 +71,7 @@ def _changes(before: Scenario, after: Scenario) -> Iterator[tuple[str, list[Sett
         for index, (one, other) in enumerate(links):
             yield f"link {one} with {other}", [] if index else [edges]
     if random := sorted(after.plant.random.keys() - before.plant.random.keys()):
-        step = f"treat {listed(random)} as random; the figures below are a guess, so put in yours"
+        step = f"treat {listed(random)} as random; the figures below are assumed, so put in yours"
         yield step, [_random_setting(name, after.plant.random[name]) for name in random]
     for key, choice in vars(after.design).items():
         if choice != getattr(before.design, key):
@@ -96,7 +96,7 @@ def _random_setting(name: str, kind: RandomInput) -> Setting:
     return Setting(("plant", "random", name), value)
 
 
-def _guess(scenario: Scenario, name: str) -> RandomInput:
+def _suggested(scenario: Scenario, name: str) -> RandomInput:
     """Take the input's size and pace from its simulated signal, if it has one."""
     size, pace = 1.0, 100 * scenario.dt
     match scenario.simulation.signals.get(name):

@@ -9,10 +9,10 @@ import numpy as np
 from duio_core.linalg import Array
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import Scenario
-from duio_design.analysis.components import connected_parts, reachable
+from duio_design.analysis.components import connected_components, reachable
 from duio_design.analysis.existence import decouples
 from duio_design.analysis.subspaces import involved_states, jointly_undetectable
-from duio_design.check.result import Critical, PartCheck
+from duio_design.check.diagnoses import ComponentCheck, Critical
 
 Group = Sequence[NodeModel]
 
@@ -27,7 +27,7 @@ class Network:
         self._bases: dict[frozenset[str], Array] = {}
         self._sufficient: set[frozenset[str]] = set()
 
-    def parts(self) -> list[Group]:
+    def components(self) -> list[Group]:
         return _split(self.nodes, self.scenario.neighbours)
 
     def undetectable(self, group: Group) -> Array:
@@ -45,41 +45,43 @@ class Network:
                 break
         return self._bases[key]
 
-    def examine(self, group: Group) -> PartCheck:
+    def examine(self, group: Group) -> ComponentCheck:
         names = tuple(node.name for node in group)
-        return PartCheck(names, involved_states(group, self.undetectable(group)))
+        return ComponentCheck(names, involved_states(group, self.undetectable(group)))
 
     def critical_nodes(self) -> tuple[Critical, ...]:
         found = []
-        for part in self._working_parts():
-            for node in part:
-                rest = [other for other in part if other is not node]
+        for component in self._working_components():
+            for node in component:
+                rest = [other for other in component if other is not node]
                 if lost := self._lost(_split(rest, self.scenario.neighbours)):
                     found.append(Critical((node.name,), lost))
         return tuple(found)
 
     def critical_links(self) -> tuple[Critical, ...]:
-        part_of = {node.name: part for part in self._working_parts() for node in part}
+        component_of = {
+            node.name: component for component in self._working_components() for node in component
+        }
         near = self.scenario.neighbours
         found = []
         for one, other in self.scenario.graph.edges:
             # A neighbour in common settles most links of a dense graph at once.
-            if one not in part_of or not set(near[one]).isdisjoint(near[other]):
+            if one not in component_of or not set(near[one]).isdisjoint(near[other]):
                 continue
             cut = {**near, one: [*{*near[one]} - {other}], other: [*{*near[other]} - {one}]}
             if other in reachable(one, cut):
                 continue
-            if lost := self._lost(_split(part_of[one], cut)):
+            if lost := self._lost(_split(component_of[one], cut)):
                 found.append(Critical((one, other), lost))
         return tuple(found)
 
-    def _working_parts(self) -> list[Group]:
-        sound = (part for part in self.parts() if all(map(decouples, part)))
-        return [part for part in sound if not self.undetectable(part).size]
+    def _working_components(self) -> list[Group]:
+        sound = (component for component in self.components() if all(map(decouples, component)))
+        return [component for component in sound if not self.undetectable(component).size]
 
-    def _lost(self, pieces: Sequence[Group]) -> tuple[PartCheck, ...]:
+    def _lost(self, pieces: Sequence[Group]) -> tuple[ComponentCheck, ...]:
         return tuple(self.examine(piece) for piece in pieces if self.undetectable(piece).size)
 
 
 def _split(nodes: Group, neighbours: Mapping[str, Sequence[str]]) -> list[Group]:
-    return [part.nodes for part in connected_parts(nodes, neighbours, loss=0.0)]
+    return [component.nodes for component in connected_components(nodes, neighbours, loss=0.0)]

@@ -9,11 +9,11 @@ from duio_core.errors import DuioError
 from duio_core.gains import Figures
 from duio_core.scenario import Scenario
 from duio_design.analysis.components import Progress
-from duio_design.check import remedy_search as mending
+from duio_design.check import repairs
 from duio_design.check.decoupling import is_sound
+from duio_design.check.diagnoses import Remedy
 from duio_design.check.edits import describe, with_design
 from duio_design.check.network import Network
-from duio_design.check.result import Remedy
 from duio_design.methods.designer import design
 from duio_design.methods.paper import CouplingError
 
@@ -22,11 +22,11 @@ _MOST_REMEDIES = 3
 _LARGE = 300
 _MOST_DESIGNS, _MOST_LARGE_DESIGNS = 16, 4
 
-# Each plan leaves to sensors whatever its own means cannot mend.
+# Each plan leaves to sensors whatever its own means cannot fix.
 _PLANS = (
-    (mending.decouple_fewer, mending.detect_by_links),
-    (mending.decouple_by_sensors,),
-    (mending.decouple_fewer, mending.detect_by_decoupling_fewer),
+    (repairs.decouple_fewer, repairs.detect_by_links),
+    (repairs.decouple_by_sensors,),
+    (repairs.decouple_fewer, repairs.detect_by_decoupling_fewer),
 )
 
 
@@ -42,14 +42,14 @@ class Search:
         self._found: list[Remedy] = []
 
     def for_conditions(self) -> tuple[Remedy, ...]:
-        """Mend the existence conditions and any unsound decoupling."""
+        """Fix the existence conditions and any unsound decoupling."""
         unstable = []
         for plan in _PLANS:
             if self._done:
                 break
             changed = self._scenario
-            for mend in (*plan, mending.detect_by_sensors):
-                changed = mend(changed)
+            for repair in (*plan, repairs.detect_by_sensors):
+                changed = repair(changed)
             sound = all(map(is_sound, Network(changed).nodes))
             if sound and isinstance(outcome := self._try(changed), DuioError):
                 unstable.append((changed, outcome))
@@ -58,7 +58,7 @@ class Search:
         return tuple(self._found)
 
     def for_design(self, error: DuioError) -> tuple[Remedy, ...]:
-        """Mend a scenario that has an observer, which its method did not find."""
+        """Fix a scenario that has an observer, which its method did not find."""
         self._stabilise(self._scenario, error, wanted=_MOST_REMEDIES)
         return tuple(self._found)
 
@@ -110,7 +110,7 @@ def _other_settings(scenario: Scenario) -> Iterator[Scenario]:
 
 def _links(scenario: Scenario, error: DuioError) -> Iterator[Scenario]:
     for name in _weakest(scenario, error)[:2]:
-        yield from mending.links_to_try(scenario, name)
+        yield from repairs.links_to_try(scenario, name)
 
 
 def _sensors(scenario: Scenario, error: DuioError) -> Iterator[Scenario]:
@@ -118,7 +118,7 @@ def _sensors(scenario: Scenario, error: DuioError) -> Iterator[Scenario]:
     nodes = {node.name: node for node in Network(scenario).nodes}
     names = list(dict.fromkeys([*_weakest(scenario, error), *nodes]))
     for count in (1, (len(names) + 1) // 2, len(names)):
-        yield mending.detect_by_sensors(scenario, [[nodes[name]] for name in names[:count]])
+        yield repairs.detect_by_sensors(scenario, [[nodes[name]] for name in names[:count]])
 
 
 def _weakest(scenario: Scenario, error: DuioError) -> list[str]:

@@ -1,74 +1,13 @@
-"""What a check finds, in the user's own names."""
+"""The result of a check, for people and for programs."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from typing import Any, Literal
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, is_dataclass
+from typing import Any
 
-from duio_core.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class NodeCheck:
-    decouples: tuple[str, ...]
-    """The inputs that the node is not told and that are not random."""
-    rank: int
-    """rank(C W)."""
-    needed_rank: int
-    """rank(W)."""
-    sees: tuple[str, ...]
-    """The states that its own sensor shows. Empty if it fails the rank condition."""
-    needs: tuple[str, ...]
-    """The states that it cannot detect without neighbours. Errors in the rest decay anyway."""
-    undetectable_dim: int | None
-    predicted_rms: float | None = None
-
-    @property
-    def rank_condition(self) -> bool:
-        return self.rank >= self.needed_rank
-
-
-@dataclass(frozen=True)
-class PartCheck:
-    """Nodes that can reach one another, and the states that they cannot detect together."""
-
-    nodes: tuple[str, ...]
-    undetectable: tuple[str, ...]
-
-
-@dataclass(frozen=True)
-class Critical:
-    """A node or a link without which others can no longer detect some states."""
-
-    without: tuple[str, ...]
-    """One node, or the two ends of a link."""
-    lost: tuple[PartCheck, ...]
-
-
-@dataclass(frozen=True)
-class Finding:
-    kind: Literal["rank", "undetectable", "design", "amplification", "slow_sensor", "accuracy"]
-    nodes: tuple[str, ...]
-    message: str
-
-
-@dataclass(frozen=True)
-class Setting:
-    """The new value of one key of the scenario file."""
-
-    key: tuple[str, ...]
-    value: Any
-
-
-@dataclass(frozen=True)
-class Remedy:
-    """A change that mends every failure at once. The changed scenario has been designed."""
-
-    steps: tuple[str, ...]
-    settings: tuple[Setting, ...]
-    predicted_rms: float
-    scenario: Scenario = field(repr=False, compare=False)
+from duio_design.check import text
+from duio_design.check.diagnoses import ComponentCheck, Critical, Diagnosis, NodeCheck, Remedy
 
 
 @dataclass(frozen=True)
@@ -80,13 +19,13 @@ class CheckResult:
     loss: float
     rounds: int
     nodes: Mapping[str, NodeCheck]
-    parts: tuple[PartCheck, ...]
+    components: tuple[ComponentCheck, ...]
     critical_nodes: tuple[Critical, ...]
     critical_links: tuple[Critical, ...]
     predicted_rms: float | None
     centralised_rms: float | None
-    failures: tuple[Finding, ...]
-    warnings: tuple[Finding, ...]
+    failures: tuple[Diagnosis, ...]
+    warnings: tuple[Diagnosis, ...]
     notes: tuple[str, ...]
     remedies: tuple[Remedy, ...]
     """Alternatives, for the failures and the warnings together."""
@@ -97,28 +36,44 @@ class CheckResult:
         return not self.failures
 
     def to_json(self) -> dict[str, Any]:
-        nodes = {
-            name: {"rank_condition": node.rank_condition, **asdict(node)}
-            for name, node in self.nodes.items()
-        }
-        remedies = [
-            {"steps": one.steps, "settings": one.settings, "predicted_rms": one.predicted_rms}
-            for one in self.remedies
-        ]
-        return dict(
-            _plain({"works": self.works, **vars(self), "nodes": nodes, "remedies": remedies})
-        )
+        data = {"works": self.works, **_plain(self)}
+        for name, node in self.nodes.items():
+            data["nodes"][name]["rank_condition"] = node.rank_condition
+        return {"parts" if key == "components" else key: value for key, value in data.items()}
 
     def __str__(self) -> str:
-        # Imported here because it needs the classes above.
-        from duio_design.check.text import report
+        critical = [*self.critical_nodes, *self.critical_links]
+        robust = not critical and self.works and len(self.nodes) > 1
+        sections = (
+            self._verdict(),
+            text.table(self.nodes),
+            text.components(self.components) if len(self.components) > 1 else [],
+            text.critical(critical),
+            ["Every state stays detectable without any one node or link."] * robust,
+            text.section("Failures", [one.message for one in self.failures]),
+            text.section("Warnings", [one.message for one in self.warnings]),
+            text.section("Notes", self.notes),
+            *(text.remedy(number, one) for number, one in enumerate(self.remedies, start=1)),
+            ["None of the remedies that were tried works."] * (not (self.works or self.remedies)),
+        )
+        return "\n\n".join(filter(None, map("\n".join, sections)))
 
-        return report(self)
+    def _verdict(self) -> Iterator[str]:
+        terms = [f"method {self.method}", f"{100 * self.loss:g}% loss"]
+        if self.rounds:
+            terms.append(f"{self.rounds} round{'s' * (self.rounds > 1)}")
+        yield f"{self.name} {'works' if self.works else 'does not work'} ({', '.join(terms)})."
+        bound = self.centralised_rms
+        if self.predicted_rms is not None:
+            beside = "" if bound is None else f"; a centralised filter reaches {bound:.3g}"
+            yield f"Predicted RMS error {self.predicted_rms:.3g}{beside}."
+        elif bound is not None:
+            yield f"A centralised filter reaches an RMS error of {bound:.3g}."
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, PartCheck | Critical | Finding | Setting):
-        value = vars(value)
+    if is_dataclass(value):
+        value = {key: item for key, item in vars(value).items() if key != "scenario"}
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value

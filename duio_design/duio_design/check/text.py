@@ -1,62 +1,30 @@
-"""A check's result as plain text."""
+"""The sections of a check's result, as lines of text."""
 
 from __future__ import annotations
 
 import json
 import re
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from duio_design.analysis.components import listed
-from duio_design.check.result import CheckResult, Critical, NodeCheck, PartCheck, Remedy
+from duio_design.check.diagnoses import ComponentCheck, Critical, NodeCheck, Remedy
 
 _WIDTH = 100
 _MOST_LINES = 12
 _MOST_EDGES = 24
 
 
-def report(result: CheckResult) -> str:
-    sections = (
-        _verdict(result),
-        _table(result),
-        _section("Connected parts", [_part(part) for part in result.parts])
-        if len(result.parts) > 1
-        else [],
-        _critical(result),
-        _section("Failures", [finding.message for finding in result.failures]),
-        _section("Warnings", [finding.message for finding in result.warnings]),
-        _section("Notes", result.notes),
-        *(_remedy(number, remedy) for number, remedy in enumerate(result.remedies, start=1)),
-        ["None of the remedies that were tried works."]
-        if result.failures and not result.remedies
-        else [],
-    )
-    return "\n\n".join(filter(None, ("\n".join(lines) for lines in sections)))
-
-
-def _verdict(result: CheckResult) -> Iterator[str]:
-    terms = [f"method {result.method}", f"{100 * result.loss:g}% loss"]
-    if result.rounds:
-        terms.append(f"{result.rounds} round{'s' * (result.rounds > 1)}")
-    yield f"{result.name} {'works' if result.works else 'does not work'} ({', '.join(terms)})."
-    bound = result.centralised_rms
-    if result.predicted_rms is not None:
-        beside = "" if bound is None else f"; a centralised filter reaches {bound:.3g}"
-        yield f"Predicted RMS error {result.predicted_rms:.3g}{beside}."
-    elif bound is not None:
-        yield f"A centralised filter reaches an RMS error of {bound:.3g}."
-
-
-def _table(result: CheckResult) -> list[str]:
-    names = list(result.nodes)
+def table(nodes: Mapping[str, NodeCheck]) -> list[str]:
+    names = list(nodes)
     if len(names) > _MOST_LINES:
-        names.sort(key=lambda name: result.nodes[name].rank_condition)
+        names.sort(key=lambda name: nodes[name].rank_condition)
     rows: list[tuple[str, ...]] = [
         ("node", "decouples", "rank condition", "sees alone", "needs others for", "RMS")
     ]
-    rows += [(name, *_cells(result.nodes[name])) for name in names[:_MOST_LINES]]
-    if result.predicted_rms is None:
+    rows += [(name, *_cells(nodes[name])) for name in names[:_MOST_LINES]]
+    if not rows[1][-1]:
         rows = [row[:-1] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + _rest(names)
@@ -75,27 +43,27 @@ def _cells(node: NodeCheck) -> tuple[str, ...]:
     return names(node.decouples), rank, names(node.sees), needs, rms
 
 
-def _part(part: PartCheck) -> str:
-    found = f"{listed(part.undetectable)} undetectable" if part.undetectable else "all detectable"
-    return f"{listed(part.nodes)}: {found}"
+def components(found: Sequence[ComponentCheck]) -> list[str]:
+    def line(one: ComponentCheck) -> str:
+        lost = f"{listed(one.undetectable)} undetectable" if one.undetectable else "all detectable"
+        return f"{listed(one.nodes)}: {lost}"
+
+    return section("Connected components", list(map(line, found)))
 
 
-def _critical(result: CheckResult) -> list[str]:
+def critical(found: Sequence[Critical]) -> list[str]:
     def line(one: Critical) -> str:
         what = one.without[0] if len(one.without) == 1 else f"the link {' - '.join(one.without)}"
         losses = (
-            f"{listed(part.nodes)} lose{'s' * (len(part.nodes) == 1)} {listed(part.undetectable)}"
-            for part in one.lost
+            f"{listed(some.nodes)} lose{'s' * (len(some.nodes) == 1)} {listed(some.undetectable)}"
+            for some in one.lost
         )
         return f"without {what}: {'; '.join(losses)}"
 
-    lines = [line(one) for one in (*result.critical_nodes, *result.critical_links)]
-    if not lines and result.works and len(result.nodes) > 1:
-        return ["Every state stays detectable without any one node or link."]
-    return _section("Cannot lose", lines)
+    return section("Cannot lose", list(map(line, found)))
 
 
-def _remedy(number: int, remedy: Remedy) -> list[str]:
+def remedy(number: int, remedy: Remedy) -> list[str]:
     title = f"Remedy {number}, verified by designing it (RMS error {remedy.predicted_rms:.3g})"
     lines = []
     for setting in remedy.settings[: 2 * _MOST_LINES]:
@@ -104,7 +72,7 @@ def _remedy(number: int, remedy: Remedy) -> list[str]:
             value = "the present links and those above; --json spells them out"
         lines.append(f"      {'.'.join(setting.key)}: {value}")
     more = [f"      {line}" for line in _rest(remedy.settings, 2 * _MOST_LINES)]
-    return [*_section(title, remedy.steps), "    In the file:", *lines, *more]
+    return [*section(title, remedy.steps), "    In the file:", *lines, *more]
 
 
 def _yaml(value: Any) -> str:
@@ -119,7 +87,7 @@ def _yaml(value: Any) -> str:
     return repr(value).removesuffix(".0")
 
 
-def _section(title: str, items: Sequence[str]) -> list[str]:
+def section(title: str, items: Sequence[str]) -> list[str]:
     if not items:
         return []
     lines = [

@@ -1,4 +1,4 @@
-"""Design the observers of a scenario, and redesign them when the network changes."""
+"""Design the observers of a scenario."""
 
 from __future__ import annotations
 
@@ -10,17 +10,14 @@ import numpy as np
 from duio_core.gains import Design, Figures, NodeFigures
 from duio_core.models.linear import Model, fingerprint
 from duio_core.scenario import Scenario
-from duio_design.analysis.centralised import centralised_rms
-from duio_design.analysis.components import Progress, connected_parts, no_progress
+from duio_design.analysis.components import Progress, connected_components, no_progress
 from duio_design.analysis.existence import require_observer
-from duio_design.methods.recovery import Redesign, redesign
+from duio_design.methods.centralised import centralised_rms
 from duio_design.methods.size_limits import require_within_limits
 from duio_design.methods.solution import solve
 
-__all__ = ["Redesign", "design", "redesign"]
 
-
-def design(scenario: Scenario, progress: Progress | None = None) -> Design:
+def design(scenario: Scenario, progress: Progress = no_progress) -> Design:
     """Return gains that are certified mean-square stable at the scenario's loss.
 
     `progress` is called with a label, the work done and the work in all. Raises DesignError if
@@ -28,10 +25,10 @@ def design(scenario: Scenario, progress: Progress | None = None) -> Design:
     """
     model, settings = Model(scenario), scenario.design
     nodes = [model.node(name) for name in scenario.nodes]
-    parts = connected_parts(nodes, scenario.neighbours, scenario.graph.loss)
-    require_within_limits(parts, settings)
-    require_observer(parts)
-    solutions = [solve(part, settings, progress or no_progress) for part in parts]
+    components = connected_components(nodes, scenario.neighbours, scenario.graph.loss)
+    require_within_limits(components, settings)
+    require_observer(components)
+    solutions = [solve(component, settings, progress) for component in components]
 
     solution_of = {name: solution for solution in solutions for name in solution.gains}
     gains = {name: solution_of[name].gains[name] for name in scenario.nodes}

@@ -14,7 +14,7 @@ import numpy as np
 
 from duio_core.gains import RegressionRule
 from duio_core.linalg import Array
-from duio_design.analysis.components import Part, Progress, no_progress
+from duio_design.analysis.components import Component, Progress, no_progress
 from duio_design.analysis.error_dynamics import SAMPLING_MARGIN, Dynamics, Stage
 from duio_design.analysis.floors import Floors
 from duio_design.analysis.lyapunov import powers
@@ -59,14 +59,14 @@ class Candidate:
 
 
 def candidates(
-    part: Part, floors: Floors, rounds: int, progress: Progress = no_progress
+    component: Component, floors: Floors, rounds: int, progress: Progress = no_progress
 ) -> Iterator[Candidate]:
     """Yield gains that have yet to be certified, the most promising first."""
     unsettled = []
     for schedule in _SCHEDULES:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
             try:
-                candidate = _iterate(part, floors, rounds, schedule, progress)
+                candidate = _iterate(component, floors, rounds, schedule, progress)
             except (FloatingPointError, np.linalg.LinAlgError):
                 continue
         if candidate.settled:
@@ -77,18 +77,18 @@ def candidates(
 
 
 def _iterate(
-    part: Part,
+    component: Component,
     floors: Floors,
     rounds: int,
     schedule: _Schedule,
     progress: Progress,
 ) -> Candidate:
-    stages = [update_batches(part, floors, schedule.sample)]
+    stages = [update_batches(component, floors, schedule.sample)]
     if rounds:
-        stages += [round_batches(part, floors, schedule.sample)] * rounds
-    first = (part.detectable * floors.typical) @ part.detectable.T
-    S = np.kron(np.eye(len(part.nodes)), schedule.start * first)
-    least = np.tile(floors.process, len(part.nodes))
+        stages += [round_batches(component, floors, schedule.sample)] * rounds
+    first = (component.detectable * floors.typical) @ component.detectable.T
+    S = np.kron(np.eye(len(component.nodes)), schedule.start * first)
+    least = np.tile(floors.process, len(component.nodes))
     doublings, drift, settled, done = 2, np.zeros(len(S)), False, 0
     for _ in range(schedule.leaps):
         progress("Designing", done, 100)

@@ -3,24 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from duio_core.errors import DesignError
 from duio_core.gains import FixedRule, NodeFigures, RegressionRule
 from duio_core.linalg import Array, decouple
-from duio_core.models.linear import NodeModel
 from duio_core.scenario import DesignSettings
 from duio_design.analysis.arrivals import rows_used
-from duio_design.analysis.components import Part, Progress
+from duio_design.analysis.components import Component, Progress
 from duio_design.analysis.floors import Floors
 from duio_design.methods.min_variance import candidates
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
-    """Gains for one connected part. Nothing here is trusted until it has been certified."""
+    """Gains for one connected component. Nothing here is trusted until it has been certified."""
 
     rules: Sequence[FixedRule | RegressionRule]
     variances: Array
@@ -33,36 +32,31 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Method:
-    propose: Callable[[Part, Floors, DesignSettings, Progress], Iterator[Proposal]]
+    propose: Callable[[Component, Floors, DesignSettings, Progress], Iterator[Proposal]]
     """The first proposal that passes the certificate is taken."""
     remedy: str
     """What to try when none does."""
 
 
 def _min_variance(
-    part: Part, floors: Floors, settings: DesignSettings, progress: Progress
+    component: Component, floors: Floors, settings: DesignSettings, progress: Progress
 ) -> Iterator[Proposal]:
-    unsettled = f"the iteration for {part.label} did not settle, so better gains may exist"
-    for found in candidates(part, floors, settings.rounds, progress):
+    unsettled = f"the iteration for {component.label} did not settle, so better gains may exist"
+    for found in candidates(component, floors, settings.rounds, progress):
         yield Proposal(found.rules, found.variances, notes=() if found.settled else (unsettled,))
 
 
 def _paper(
-    part: Part, floors: Floors, settings: DesignSettings, progress: Progress
+    component: Component, floors: Floors, settings: DesignSettings, progress: Progress
 ) -> Iterator[Proposal]:
     # Imported here because it loads cvxpy.
-    from duio_design.methods.paper import design_part
+    from duio_design.methods.paper import design_component
 
-    _require_constant_decoupling(part)
-    working = [_without_silent_rows(node) for node in part.nodes]
-    found = design_part(working, part.neighbours, settings, progress)
-    names = [node.name for node in part.nodes]
-    rules = [found.rules[name] for name in names]
+    _require_constant_decoupling(component)
+    found = design_component(component.nodes, component.neighbours, settings, progress)
+    names = [node.name for node in component.nodes]
     yield Proposal(
-        [
-            replace(rule, K=rule.K @ np.eye(len(node.C))[node.availability > 0])
-            for node, rule in zip(part.nodes, rules, strict=True)
-        ],
+        [found.rules[name] for name in names],
         np.tile(floors.typical, len(names)),
         {
             name: NodeFigures(0.0, found.undetectable_dim[name], found.beta[name], found.g[name])
@@ -73,15 +67,9 @@ def _paper(
     )
 
 
-def _without_silent_rows(node: NodeModel) -> NodeModel:
-    kept = np.flatnonzero(node.availability > 0)
-    R = node.R[np.ix_(kept, kept)]
-    return replace(node, C=node.C[kept], R=R, availability=node.availability[kept])
-
-
-def _require_constant_decoupling(part: Part) -> None:
+def _require_constant_decoupling(component: Component) -> None:
     """A sample that changes M, and K a step later, ties steps together, beyond the certificate."""
-    for node in part.nodes:
+    for node in component.nodes:
         assumed = rows_used(node, node.availability >= 1)
         for row in np.flatnonzero(node.availability > 0):
             if row not in assumed and decouple(node.C[[row]], node.W).rank:

@@ -14,17 +14,17 @@ from duio_core.errors import DesignError
 from duio_core.gains import NodeGains, Outage
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import DesignSettings, Scenario
-from duio_design.analysis.components import Part, connected_parts, listed, reachable
+from duio_design.analysis.components import Component, connected_components, listed, reachable
 from duio_design.analysis.existence import decouples, decoupling_failure, lost_states
 from duio_design.methods.solution import solve
 
-_REMEMBERED_PARTS = 64
+_REMEMBERED_COMPONENTS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Redesign:
     nodes: Mapping[str, NodeGains]
-    """A part for which nothing could be certified is absent."""
+    """A component for which nothing could be certified is absent."""
     problems: tuple[str, ...]
 
 
@@ -32,11 +32,10 @@ _remembered: WeakKeyDictionary[Scenario, OrderedDict[object, Redesign]] = WeakKe
 
 
 def redesign(scenario: Scenario, outage: Outage) -> Redesign:
-    """Return certified gains for each connected part that `outage` leaves.
+    """Return certified gains for each connected component that `outage` leaves.
 
-    A node that is dead, or that cannot decouple without its silent rows, becomes a part of its own
-    with all its rows, so that it can restart. A part that cannot detect some states gets gains for
-    the others.
+    A node that is dead, or that cannot decouple without its timed-out rows, is designed alone with
+    all its rows, so that it can restart. Undetectable states are left out of the gains.
     """
     model = Model(scenario)
     problems: list[str] = []
@@ -55,7 +54,7 @@ def redesign(scenario: Scenario, outage: Outage) -> Redesign:
             apart.append(whole)
             problems.append(
                 f"{name} is left out: it cannot decouple {listed(node.decoupled)} without "
-                f"{listed(_silent_rows(node))}"
+                f"{listed(_timed_out_rows(node))}"
             )
 
     def linked(one: str, other: str) -> bool:
@@ -66,12 +65,12 @@ def redesign(scenario: Scenario, outage: Outage) -> Redesign:
         for name, near in scenario.neighbours.items()
     }
     gains: dict[str, NodeGains] = {}
-    for part in connected_parts(live, neighbours, scenario.graph.loss):
-        found = _recall(scenario, part)
+    for component in connected_components(live, neighbours, scenario.graph.loss):
+        found = _recall(scenario, component)
         gains.update(found.nodes)
         problems.extend(found.problems)
     for node in apart:
-        found = _recall(scenario, Part((node,), {node.name: ()}, scenario.graph.loss))
+        found = _recall(scenario, Component((node,), {node.name: ()}, scenario.graph.loss))
         gains.update(found.nodes)
         if not found.nodes:
             problems.extend(found.problems)
@@ -79,44 +78,51 @@ def redesign(scenario: Scenario, outage: Outage) -> Redesign:
     return Redesign(ordered, tuple(dict.fromkeys(problems)))
 
 
-def _recall(scenario: Scenario, part: Part) -> Redesign:
-    """Design a part, unless it was designed lately."""
+def _recall(scenario: Scenario, component: Component) -> Redesign:
+    """Design a component, unless it was designed lately."""
     known = _remembered.setdefault(scenario, OrderedDict())
     key = tuple(
-        (node.name, part.neighbours[node.name], node.availability.tobytes()) for node in part.nodes
+        (node.name, component.neighbours[node.name], node.availability.tobytes())
+        for node in component.nodes
     )
-    known[key] = found = known.pop(key, None) or _design(scenario, part)
-    if len(known) > _REMEMBERED_PARTS:
+    known[key] = found = known.pop(key, None) or _design(scenario, component)
+    if len(known) > _REMEMBERED_COMPONENTS:
         known.popitem(last=False)
     return found
 
 
-def _design(scenario: Scenario, part: Part) -> Redesign:
+def _design(scenario: Scenario, component: Component) -> Redesign:
     settings = scenario.design
-    part = replace(part, lost=lost_states(part.nodes, _circumstance(scenario, part)))
-    problems = [] if part.lost is None else [part.lost.reason]
+    component = replace(
+        component, lost=lost_states(component.nodes, _circumstance(scenario, component))
+    )
+    problems = [] if component.lost is None else [component.lost.reason]
     if settings.method != "min_variance":
-        if part.lost is None:
+        if component.lost is None:
             with suppress(DesignError):
-                return Redesign(solve(part, settings).gains, ())
+                return Redesign(solve(component, settings).gains, ())
         problems.append(
-            f"the {settings.method} method has no stable gains for {part.label}, "
+            f"the {settings.method} method has no stable gains for {component.label}, "
             "so min_variance takes over"
         )
         settings = DesignSettings("min_variance", rounds=0)
     try:
-        return Redesign(solve(part, settings).gains, tuple(problems))
+        return Redesign(solve(component, settings).gains, tuple(problems))
     except DesignError as error:
-        return Redesign({}, (*([] if part.lost is None else [part.lost.reason]), str(error)))
+        return Redesign(
+            {}, (*([] if component.lost is None else [component.lost.reason]), str(error))
+        )
 
 
-def _circumstance(scenario: Scenario, part: Part) -> str:
-    """Name the nodes and rows that this part has lost."""
-    reached = reachable(part.nodes[0].name, scenario.neighbours)
-    missing = [name for name in scenario.nodes if name in reached and name not in part.neighbours]
-    missing += [row for node in part.nodes for row in _silent_rows(node)]
-    return f"without {listed(missing)}" if missing else f"from the sensors of {part.label}"
+def _circumstance(scenario: Scenario, component: Component) -> str:
+    """Name the nodes and rows that this component has lost."""
+    reached = reachable(component.nodes[0].name, scenario.neighbours)
+    missing = [
+        name for name in scenario.nodes if name in reached and name not in component.neighbours
+    ]
+    missing += [row for node in component.nodes for row in _timed_out_rows(node)]
+    return f"without {listed(missing)}" if missing else f"from the sensors of {component.label}"
 
 
-def _silent_rows(node: NodeModel) -> list[str]:
+def _timed_out_rows(node: NodeModel) -> list[str]:
     return [f"output {row + 1} of {node.name}" for row in np.flatnonzero(node.availability == 0)]

@@ -11,11 +11,13 @@ from duio_core.correction import joint_covariance, least_squares_gains
 from duio_core.linalg import Array, decouple, deviations, transposed
 from duio_core.models.linear import NodeModel
 from duio_design.analysis.arrivals import Arrivals, arrivals, rows_used
-from duio_design.analysis.components import Part
+from duio_design.analysis.components import Component
 from duio_design.analysis.error_dynamics import Rows, averaged, block_index, transition
 from duio_design.analysis.floors import Floors
 
+# A node with more arrival sets has them sampled.
 _MOST_SETS = 64
+# Matrix entries per batch: enough to amortise NumPy's overhead, in tens of megabytes.
 _BATCH_ENTRIES = 2e6
 
 
@@ -65,26 +67,26 @@ class Batch:
         return averaged(self.entries, self.weights, Phi, -P @ self.Gamma, private, self.sampled)
 
 
-def update_batches(part: Part, floors: Floors, sample: int) -> list[Batch]:
+def update_batches(component: Component, floors: Floors, sample: int) -> list[Batch]:
     """Prepare every node's update, with about `sample` arrival sets where there are too many."""
     alike: dict[tuple[int, int, int, bool], list[tuple[int, Arrivals]]] = {}
-    for index, node in enumerate(part.nodes):
-        links = len(part.neighbours[node.name])
-        chances = (*node.availability, *[1 - part.loss] * links)
+    for index, node in enumerate(component.nodes):
+        links = len(component.neighbours[node.name])
+        chances = (*node.availability, *[1 - component.loss] * links)
         found = arrivals(chances, max(_MOST_SETS, sample), sample, seed=0)
-        shape = (links, len(found.weights), len(node.C) // (part.states + 1), found.sampled)
+        shape = (links, len(found.weights), len(node.C) // (component.states + 1), found.sampled)
         alike.setdefault(shape, []).append((index, found))
     batches = []
     for (links, sets, _, _), group in alike.items():
-        most = max(1, int(_BATCH_ENTRIES / sets / (part.states * (links + 2)) ** 2))
+        most = max(1, int(_BATCH_ENTRIES / sets / (component.states * (links + 2)) ** 2))
         for start in range(0, len(group), most):
-            batches.append(_batch(part, floors, group[start : start + most]))
+            batches.append(_batch(component, floors, group[start : start + most]))
     return batches
 
 
-def round_batches(part: Part, floors: Floors, sample: int) -> list[Batch]:
+def round_batches(component: Component, floors: Floors, sample: int) -> list[Batch]:
     """Prepare an extra round: an update with no sensor, no noise and no motion."""
-    n = part.states
+    n = component.states
     nothing = np.zeros((n, 0))
     still = tuple(
         replace(
@@ -96,16 +98,16 @@ def round_batches(part: Part, floors: Floors, sample: int) -> list[Batch]:
             R=np.zeros((0, 0)),
             availability=np.zeros(0),
         )
-        for node in part.nodes
+        for node in component.nodes
     )
     quiet = replace(floors, process=np.zeros(n), noise=(np.zeros(0),) * len(still))
-    return update_batches(replace(part, nodes=still), quiet, sample)
+    return update_batches(replace(component, nodes=still), quiet, sample)
 
 
-def _batch(part: Part, floors: Floors, group: Sequence[tuple[int, Arrivals]]) -> Batch:
+def _batch(component: Component, floors: Floors, group: Sequence[tuple[int, Arrivals]]) -> Batch:
     members = tuple(index for index, _ in group)
-    nodes = [part.nodes[index] for index in members]
-    n, p = part.states, max(len(node.C) for node in nodes)
+    nodes = [component.nodes[index] for index in members]
+    n, p = component.states, max(len(node.C) for node in nodes)
     count, sets = len(nodes), len(group[0][1].weights)
     # Rows of zeros pad the smaller sensors, and stand for the rows that are missing.
     C, R = np.zeros((count, 1, p, n)), np.zeros((count, 1, p, p))
@@ -124,12 +126,12 @@ def _batch(part: Part, floors: Floors, group: Sequence[tuple[int, Arrivals]]) ->
     Gamma = np.array([node.Gamma for node in nodes])[:, None]
     return Batch(
         members=members,
-        entries=np.array([part.entries[index] for index in members]),
+        entries=np.array([component.entries[index] for index in members]),
         weights=np.array([found.weights for _, found in group]),
         sampled=group[0][1].sampled,
         A=nodes[0].A,
         floor=floors.process,
-        detectable=None if part.lost is None else part.detectable,
+        detectable=None if component.lost is None else component.detectable,
         Gamma=Gamma,
         Q=Gamma @ transposed(Gamma) + np.diag(floors.process),
         C=C,

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from duio_core.errors import InputError
 from duio_core.scenario import DesignSettings
 from duio_design.analysis.closed_loop import MOST_SETS
-from duio_design.analysis.components import Part
+from duio_design.analysis.components import Component
 
-# Nodes times states in one connected part: the side of the covariance of all its errors.
+# Nodes times states in one connected component: the side of the covariance of all its errors.
 MOST_STACKED_STATES = 4000
 # For min_variance, a node and its neighbours times states: the side of that node's moments.
 MOST_NEIGHBOURHOOD_STATES = 1000
@@ -17,10 +17,10 @@ MOST_NEIGHBOURHOOD_STATES = 1000
 MOST_REGRESSION_ENTRIES = 1_000_000_000
 
 
-def require_within_limits(parts: Sequence[Part], settings: DesignSettings) -> None:
-    """Raise an InputError that names the limit which a part exceeds."""
-    for part in parts:
-        n, count = part.states, len(part.nodes)
+def require_within_limits(components: Sequence[Component], settings: DesignSettings) -> None:
+    """Raise an InputError that names the limit which a component exceeds."""
+    for component in components:
+        n, count = component.states, len(component.nodes)
         if n * count > MOST_STACKED_STATES:
             raise InputError(
                 f"{count} connected nodes with {n} states each are too many to design for: the "
@@ -28,21 +28,21 @@ def require_within_limits(parts: Sequence[Part], settings: DesignSettings) -> No
                 "reduce the model"
             )
         if settings.method == "min_variance":
-            _limit_regressions(part, settings.rounds)
+            _limit_regressions(component, settings.rounds)
 
 
-def _limit_regressions(part: Part, rounds: int) -> None:
+def _limit_regressions(component: Component, rounds: int) -> None:
     entries = 0
-    for node in part.nodes:
-        links = len(part.neighbours[node.name])
-        side = part.states * (links + 1)
+    for node in component.nodes:
+        links = len(component.neighbours[node.name])
+        side = component.states * (links + 1)
         if side > MOST_NEIGHBOURHOOD_STATES:
             raise InputError(
-                f"{node.name} has too many neighbours ({links}) for {part.states} states: the "
+                f"{node.name} has too many neighbours ({links}) for {component.states} states: the "
                 f"limit on (neighbours + 1) times states is {MOST_NEIGHBOURHOOD_STATES}; "
                 "remove links"
             )
-        uncertain = int((node.availability < 1).sum()) + (links if part.loss else 0)
+        uncertain = int((node.availability < 1).sum()) + (links if component.loss else 0)
         entries += (1 + rounds) * min(2**uncertain, MOST_SETS) * side**2
     if entries > MOST_REGRESSION_ENTRIES:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Certified gains for one connected part."""
+"""Certified gains for one connected component."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from duio_core.scenario import DesignSettings
 from duio_design.analysis.arrivals import rows_used
 from duio_design.analysis.certificate import Certificate
 from duio_design.analysis.closed_loop import closed_loop, reused_noise
-from duio_design.analysis.components import Part, Progress, listed, no_progress
+from duio_design.analysis.components import Component, Progress, listed, no_progress
 from duio_design.analysis.error_dynamics import diagonal_blocks
 from duio_design.analysis.existence import require_enough_contact
 from duio_design.analysis.floors import Floors, floors
@@ -29,36 +29,41 @@ class Solution:
 
 
 def solve(
-    part: Part,
+    component: Component,
     settings: DesignSettings,
     progress: Progress = no_progress,
     floor: Floors | None = None,
 ) -> Solution:
-    """Return the first of the method's proposals that is mean-square stable at the part's loss."""
-    require_enough_contact(part, settings.rounds)
-    method, floor, n = METHODS[settings.method], floor or floors(part.nodes), part.states
+    """Return the method's first proposal that is mean-square stable at the component's loss."""
+    require_enough_contact(component, settings.rounds)
+    method, floor, n = METHODS[settings.method], floor or floors(component.nodes), component.states
     refused = None
-    for proposal in method.propose(part, floor, settings, progress):
+    for proposal in method.propose(component, floor, settings, progress):
         gains = [
             NodeGains(
-                part.neighbours[node.name], rule, np.zeros((n, n)), floor.process, noise, part.lost
+                component.neighbours[node.name],
+                rule,
+                np.zeros((n, n)),
+                floor.process,
+                noise,
+                component.lost,
             )
-            for node, rule, noise in zip(part.nodes, proposal.rules, floor.noise, strict=True)
+            for node, rule, noise in zip(component.nodes, proposal.rules, floor.noise, strict=True)
         ]
-        dynamics = closed_loop(part, gains, progress)
+        dynamics = closed_loop(component, gains, progress)
         certificate = Certificate(dynamics, proposal.variances)
         if not certificate.stable:
             refused = certificate
             continue
-        S = certificate.covariance(dynamics.noise + reused_noise(part, gains, dynamics))
+        S = certificate.covariance(dynamics.noise + reused_noise(component, gains, dynamics))
         progress("Certifying", len(gains), len(gains))
         predicted = {
             node.name: replace(node_gains, covariance=block)
             for node, node_gains, block in zip(
-                part.nodes, gains, diagonal_blocks(S, n), strict=True
+                component.nodes, gains, diagonal_blocks(S, n), strict=True
             )
         }
-        notes = (*floor.notes, *proposal.notes, *_caveats(part, dynamics.sampled))
+        notes = (*floor.notes, *proposal.notes, *_caveats(component, dynamics.sampled))
         return Solution(predicted, proposal, certificate, notes)
 
     if refused is None:
@@ -68,12 +73,12 @@ def solve(
     else:
         cause = f"the mean square error grows {refused.mean_square_radius:.4g} times per step"
     raise DesignError(
-        f"the {settings.method} method found no stable gains for {part.label} at "
-        f"{100 * part.loss:g}% loss: {cause}; {method.remedy}"
+        f"the {settings.method} method found no stable gains for {component.label} at "
+        f"{100 * component.loss:g}% loss: {cause}; {method.remedy}"
     )
 
 
-def _caveats(part: Part, sampled: bool) -> list[str]:
+def _caveats(component: Component, sampled: bool) -> list[str]:
     notes = []
     if sampled:
         notes.append(
@@ -82,7 +87,7 @@ def _caveats(part: Part, sampled: bool) -> list[str]:
         )
     fragile = [
         node.name
-        for node in part.nodes
+        for node in component.nodes
         if len(rows_used(node, node.availability >= 1)) > np.sum(node.availability >= 1)
     ]
     if fragile:

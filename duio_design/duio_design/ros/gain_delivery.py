@@ -35,7 +35,7 @@ class _Recipient:
     retry_after: float = _FIRST_RETRY_SECONDS
 
 
-class Courier:
+class GainDelivery:
     def __init__(self, node: Node, supervisor: Supervisor, model: str) -> None:
         self._node, self._supervisor, self._model = node, supervisor, model
         self._recipients: dict[str, _Recipient] = {}

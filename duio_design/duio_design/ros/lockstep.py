@@ -1,4 +1,4 @@
-"""The design node's part in `duio run --speed max`."""
+"""The design node's role in `duio run --speed max`."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from std_msgs.msg import Int64
 from duio_core.records import Report
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
-from duio_design.ros.gain_delivery import Courier
+from duio_design.ros.gain_delivery import GainDelivery
 from duio_design.supervision.supervisor import Supervisor
 from duio_ros import qos, topics
 
@@ -25,17 +25,13 @@ class Lockstep:
         node: Node,
         scenario: Scenario,
         supervisor: Supervisor,
-        courier: Courier,
+        delivery: GainDelivery,
         review: Callable[[], None],
         busy: Callable[[], bool],
     ) -> None:
         self._nodes, self._network = scenario.nodes, SimulatedNetwork(scenario)
-        self._supervisor, self._courier, self._review, self._busy = (
-            supervisor,
-            courier,
-            review,
-            busy,
-        )
+        self._supervisor, self._delivery = supervisor, delivery
+        self._review, self._busy = review, busy
         self._publisher = node.create_publisher(Int64, topics.REVIEWED_STEP, qos.LATCHED)
         self._step = 0
         self._reports: dict[str, Report] = {}
@@ -59,7 +55,7 @@ class Lockstep:
         if self._busy():
             return
         for name in alive:
-            self._courier.deliver(name)
-        if all(self._courier.has_delivered(name) for name in alive):
+            self._delivery.deliver(name)
+        if all(self._delivery.has_delivered(name) for name in alive):
             self._publisher.publish(Int64(data=self._step))
             self._step, self._reports, self._reviewed = self._step + 1, {}, False

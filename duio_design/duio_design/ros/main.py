@@ -1,24 +1,13 @@
 """The design node's process."""
 
-from __future__ import annotations
-
 import sys
-from typing import TYPE_CHECKING
+from importlib import import_module
 
 from duio_ros.running import run_nodes
 
-if TYPE_CHECKING:
-    from rclpy.node import Node
-
-
-def _build() -> list[Node]:
-    from duio_design.ros.node import DesignNode
-
-    return [DesignNode()]
-
 
 def main() -> int:
-    return run_nodes(_build)
+    return run_nodes(lambda: [import_module("duio_design.ros.node").DesignNode()])
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from std_srvs.srv import Trigger
 from duio_core.gains_file import figures_to_json, load_gains
 from duio_core.models.linear import fingerprint
 from duio_design.methods.designer import design
-from duio_design.ros.gain_delivery import Courier
+from duio_design.ros.gain_delivery import GainDelivery
 from duio_design.ros.lockstep import Lockstep
 from duio_design.ros.solver import Solver
 from duio_design.supervision.supervisor import Plan, Supervisor
@@ -39,20 +39,20 @@ class DesignNode(Node):
         self._figures = json.dumps(figures_to_json(nominal.figures))
         self._model = fingerprint(scenario)
         self._supervisor = Supervisor(scenario, nominal)
-        self._courier = Courier(self, self._supervisor, self._model)
-        self._solver = Solver(scenario, self._supervisor.solve, rehearse=period is not None)
+        self._delivery = GainDelivery(self, self._supervisor, self._model)
+        self._solver = Solver(scenario, self._supervisor.solve, precompute=period is not None)
         self._solving: Future[Plan] | None = None
         self._collect = self.create_timer(
             _SHORTEST_REVIEW_SECONDS, self._issue, clock=Clock(clock_type=ClockType.STEADY_TIME)
         )
         self._collect.cancel()
         self._last_heard: dict[str, tuple[int, float]] = {}
-        self._impostors: dict[object, str] = {}
+        self._conflicts: dict[object, str] = {}
 
         self._lockstep = None
         if period is None:
             turn = (self._review, lambda: self._solving is not None)
-            self._lockstep = Lockstep(self, scenario, self._supervisor, self._courier, *turn)
+            self._lockstep = Lockstep(self, scenario, self._supervisor, self._delivery, *turn)
         else:
             self.create_timer(max(period, _SHORTEST_REVIEW_SECONDS), self._review)
         for name in scenario.nodes:
@@ -70,14 +70,14 @@ class DesignNode(Node):
     def _on_report(self, name: str, message: msg.Report) -> None:
         now = time.monotonic()
         if message.model != int(self._model, 16) or message.node != name:
-            self._impostors[name, "model"] = f"{message.ros_node} runs another model as {name}"
+            self._conflicts[name, "model"] = f"{message.ros_node} runs another model as {name}"
             return
         instance, heard_at = self._last_heard.get(name, (message.instance, now))
         if message.instance > instance and now - heard_at < _SECONDS_OF_PRESENCE:
-            self._impostors[name, "namesake"] = f"two observers are called {name}"
+            self._conflicts[name, "duplicate"] = f"two observers are called {name}"
             return
         self._last_heard[name] = (message.instance, now)
-        self._courier.hear(name, message)
+        self._delivery.hear(name, message)
         (self._lockstep or self._supervisor).hear(report_from(message))
 
     def _review(self) -> None:
@@ -93,7 +93,7 @@ class DesignNode(Node):
         self._solving = None
         self._collect.cancel()
         for name in self._scenario.nodes:
-            self._courier.deliver(name)
+            self._delivery.deliver(name)
         self._announce()
 
     def _announce(self) -> None:
@@ -119,10 +119,10 @@ class DesignNode(Node):
     def _diagnose(self) -> Diagnosis:
         plan = self._supervisor.plan
         diagnosis = Diagnosis(
-            errors=self._impostors, values={"gains version": self._supervisor.version}
+            errors=self._conflicts, values={"gains version": self._supervisor.version}
         )
-        self._impostors = {}
-        for name, reason in self._courier.refusals.items():
+        self._conflicts = {}
+        for name, reason in self._delivery.refusals.items():
             diagnosis.errors[name, "refusal"] = f"{name} refused its gains: {reason}"
         diagnosis.errors.update((problem, problem) for problem in plan.problems)
         if plan.outage:

@@ -14,17 +14,19 @@ from duio_core.scenario import Scenario
 from duio_design.supervision.supervisor import Plan
 
 # Up to this size a redesign is over in a moment, and every result is remembered.
-_MOST_REHEARSALS = 16
-_MOST_STATES_TO_REHEARSE = 12
+_MOST_PRECOMPUTED = 16
+_MOST_STATES_TO_PRECOMPUTE = 12
 
 
 class Solver:
-    """`solve` remembers its results. With `rehearse`, idle time goes into likely outages."""
+    """`solve` remembers its results. With `precompute`, idle time goes into likely outages."""
 
-    def __init__(self, scenario: Scenario, solve: Callable[[Outage], Plan], rehearse: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, solve: Callable[[Outage], Plan], precompute: bool
+    ) -> None:
         self._solve = solve
         self._requests: SimpleQueue[tuple[Outage, Future[Plan]]] = SimpleQueue()
-        self._rehearsals = _single_faults(scenario) if rehearse else []
+        self._likely = _single_faults(scenario) if precompute else []
         if scenario.design.method == "paper":
             # It takes seconds to load, which a network with a cut link does not have.
             with suppress(ImportError):
@@ -39,8 +41,8 @@ class Solver:
 
     def _work(self) -> None:
         while True:
-            if self._rehearsals and self._requests.empty():
-                self._answer(self._rehearsals.pop(), Future())
+            if self._likely and self._requests.empty():
+                self._answer(self._likely.pop(), Future())
             else:
                 self._answer(*self._requests.get())
 
@@ -54,5 +56,5 @@ class Solver:
 def _single_faults(scenario: Scenario) -> list[Outage]:
     faults = [Outage(nodes=frozenset([name])) for name in scenario.nodes]
     faults += [Outage(links=frozenset([edge])) for edge in scenario.graph.edges]
-    quick = len(scenario.plant.states) <= _MOST_STATES_TO_REHEARSE
-    return faults if quick and len(faults) <= _MOST_REHEARSALS else []
+    quick = len(scenario.plant.states) <= _MOST_STATES_TO_PRECOMPUTE
+    return faults if quick and len(faults) <= _MOST_PRECOMPUTED else []

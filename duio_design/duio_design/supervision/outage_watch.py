@@ -9,25 +9,26 @@ from duio_core.gains import Outage
 from duio_core.records import Link, Report
 from duio_core.scenario import Edge, Scenario
 
-# All times are counted in reviews, of which there is one per step.
-_STALE = 4
-_FORGOTTEN = 50
-# What has failed must work for a while before it is relied on again, and longer each time, so that
-# a flapping link costs a few redesigns in all.
-_FIRST_PROBATION = 3
-_PROBATION_GROWTH = 8
-_LONGEST_PROBATION = 3000
-_FORGIVEN = 1000
-# While a state is undetectable, even a part that may fail again is better than none.
-_PROBATION_IN_NEED = 24
+# A report of this age, or so many misses in a row, is more than a passing delay.
+_STALE_STEPS = 4
+# An older report says nothing about a node's sensors any more.
+_FORGOTTEN_STEPS = 50
+# What has failed must work for a hold-down time before it is relied on again, and longer after each
+# relapse, so that a flapping link costs a few redesigns in all.
+_FIRST_HOLD_DOWN_STEPS = 3
+_HOLD_DOWN_GROWTH = 8
+_LONGEST_HOLD_DOWN_STEPS = 3000
+_RELAPSE_STEPS = 1000
+# While a state is undetectable, even a link that may fail again is better than none.
+_URGENT_HOLD_DOWN_STEPS = 24
 
 
 @dataclass
-class _Standing:
+class _Record:
     failed: bool = False
-    changed_at: int = -_FORGIVEN
+    changed_at: int = -_RELAPSE_STEPS
     last_bad: int = 0
-    probation: int = _FIRST_PROBATION
+    hold_down: int = _FIRST_HOLD_DOWN_STEPS
 
 
 class OutageWatch:
@@ -35,7 +36,7 @@ class OutageWatch:
         self._scenario = scenario
         self._reviews = 0
         self._reports: dict[str, tuple[int, Report]] = {}
-        self._standings: dict[Hashable, _Standing] = {}
+        self._records: dict[Hashable, _Record] = {}
         self._dead: set[str] = set()
         self.in_need = False
         """Whether the gains in force have given up a state."""
@@ -43,8 +44,8 @@ class OutageWatch:
     def hear(self, report: Report) -> None:
         self._reports[report.node] = (self._reviews, report)
 
-    def recent(self, age: int = _STALE) -> dict[str, Report]:
-        """Return the last report of each node that has not fallen silent."""
+    def recent(self, age: int = _STALE_STEPS) -> dict[str, Report]:
+        """Return the last report of each node that has not timed out."""
         return {
             name: report
             for name, (heard_at, report) in self._reports.items()
@@ -54,7 +55,7 @@ class OutageWatch:
     def review(self) -> Outage:
         """Let one step pass, and return what is missing now."""
         running = {name: report for name, report in self.recent().items() if report.step >= 0}
-        known = self.recent(_FORGOTTEN)
+        known = self.recent(_FORGOTTEN_STEPS)
         self._reviews += 1
         heard = {
             (name, link.neighbour): link
@@ -89,29 +90,31 @@ class OutageWatch:
             return isolated and name in self._dead
         # The first neighbour to be sure speaks for all that have their doubts: one redesign.
         doubts = [
-            heard[other, name].missed >= _STALE for other in neighbours if (other, name) in heard
+            heard[other, name].missed >= _STALE_STEPS
+            for other in neighbours
+            if (other, name) in heard
         ]
         return isolated or (bool(doubts) and all(doubts))
 
-    def _has_failed(self, part: Hashable, bad: bool | None) -> bool:
-        """Update a link's or a row's standing; `bad` is None if nobody can tell."""
-        standing = self._standings.get(part)
-        if standing is None:
+    def _has_failed(self, key: Hashable, bad: bool | None) -> bool:
+        """Update a link's or a row's record; `bad` is None if nobody can tell."""
+        record = self._records.get(key)
+        if record is None:
             if not bad:
                 return False
-            standing = self._standings[part] = _Standing()
-        if bad and not standing.failed:
-            relapse = self._reviews - standing.changed_at < _FORGIVEN
-            longer = min(standing.probation * _PROBATION_GROWTH, _LONGEST_PROBATION)
-            standing.probation = longer if relapse else _FIRST_PROBATION
-            standing.failed, standing.changed_at = True, self._reviews
+            record = self._records[key] = _Record()
+        if bad and not record.failed:
+            relapse = self._reviews - record.changed_at < _RELAPSE_STEPS
+            longer = min(record.hold_down * _HOLD_DOWN_GROWTH, _LONGEST_HOLD_DOWN_STEPS)
+            record.hold_down = longer if relapse else _FIRST_HOLD_DOWN_STEPS
+            record.failed, record.changed_at = True, self._reviews
         if bad is not False:
-            standing.last_bad = self._reviews
-        elif standing.failed:
-            longest = _PROBATION_IN_NEED if self.in_need else _LONGEST_PROBATION
-            if self._reviews - standing.last_bad >= min(standing.probation, longest):
-                standing.failed, standing.changed_at = False, self._reviews
-        return standing.failed
+            record.last_bad = self._reviews
+        elif record.failed:
+            longest = _URGENT_HOLD_DOWN_STEPS if self.in_need else _LONGEST_HOLD_DOWN_STEPS
+            if self._reviews - record.last_bad >= min(record.hold_down, longest):
+                record.failed, record.changed_at = False, self._reviews
+        return record.failed
 
 
 def _is_silent(edge: Edge, heard: dict[Edge, Link]) -> bool | None:

@@ -10,7 +10,7 @@ from statistics import median_low
 from duio_core.gains import Design, NodeGains, Outage
 from duio_core.records import Report
 from duio_core.scenario import Scenario
-from duio_design.methods.designer import redesign
+from duio_design.methods.recovery import redesign
 from duio_design.supervision.outage_watch import OutageWatch
 
 # New gains need this long to reach every node.
@@ -41,7 +41,7 @@ class Supervisor:
         self.plan = Plan(Outage(), dict(design.nodes))
         self.version, self.start_step = 1, 0
         self.solve = lru_cache(maxsize=16)(partial(_plan, scenario, self.plan))
-        """The slow part, which may run in another thread."""
+        """Slow, so it may run in another thread."""
         self._watch = OutageWatch(scenario)
         self._lead = max(_LEAD_STEPS, math.ceil(_LEAD_SECONDS / scenario.dt))
         self._reviews = self._newest_version = 0
@@ -74,7 +74,7 @@ class Supervisor:
         return self._reviews > (self._discovery_reviews if unaccounted else _LISTENING_REVIEWS)
 
     def issue(self, plan: Plan) -> None:
-        """Make `plan` the next version. A part that has no design keeps the gains that it had."""
+        """Make `plan` the next version. Nodes that it leaves out keep their gains."""
         self.plan = Plan(plan.outage, self.plan.nodes | plan.nodes, plan.problems)
         # A node that is cut off alone loses states too, and is as much in need.
         self._watch.in_need = bool(plan.problems) or any(one.lost for one in plan.nodes.values())

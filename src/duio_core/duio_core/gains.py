@@ -109,7 +109,7 @@ class Outage:
     links: frozenset[Edge] = frozenset()
     """Between nodes that are alive, spelt as in the scenario's graph."""
     rows: frozenset[tuple[str, int]] = frozenset()
-    """Silent output rows, as node and index."""
+    """Output rows that have timed out, as node and index."""
 
     def __bool__(self) -> bool:
         return bool(self.nodes or self.links or self.rows)

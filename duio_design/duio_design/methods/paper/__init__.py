@@ -1,5 +1,5 @@
 """The design method of Torchiaro, Gagliardi, Tedesco and Casavola (arXiv:2504.16815)."""
 
-from duio_design.methods.paper.part import CouplingError, PaperPart, design_part
+from duio_design.methods.paper.synthesis import CouplingError, PaperDesign, design_component
 
-__all__ = ["CouplingError", "PaperPart", "design_part"]
+__all__ = ["CouplingError", "PaperDesign", "design_component"]

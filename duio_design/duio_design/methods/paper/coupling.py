@@ -22,7 +22,7 @@ class Coupling:
     """Φ_u = A − Θ, with Θ = diag(g[owner]) · laplacian."""
 
     names: tuple[str, ...]
-    """The nodes that have an undetectable part."""
+    """The nodes that have an undetectable subspace."""
     owner: Array
     """For each row, its node's index in `names`."""
     A: Sparse
@@ -53,11 +53,7 @@ class Coupling:
         return tuple(self.names[i] for i in worst if share[i] >= 0.3 * share.max())
 
     def _lyapunov_matrix(self, g: Array) -> Sparse:
-        A, theta, identity = (
-            self.A,
-            self.theta(g),
-            scipy.sparse.identity(len(self.owner)),
-        )
+        A, theta, identity = self.A, self.theta(g), scipy.sparse.identity(len(self.owner))
         change = A.T @ A - A.T @ theta - theta.T @ A - identity
         return scipy.sparse.bmat([[change, theta.T], [theta, -identity]], format="csr")
 
@@ -65,7 +61,7 @@ class Coupling:
 def couple(
     splits: Mapping[str, Decomposition], neighbours: Mapping[str, tuple[str, ...]]
 ) -> Coupling | None:
-    """Return the coupling of one connected part, or None if every node detects all alone."""
+    """Return the coupling of one connected component, or None if every node detects all alone."""
     names = tuple(name for name, split in splits.items() if split.U.size)
     if not names:
         return None

@@ -19,6 +19,7 @@ from duio_design.methods.paper.hinf_norm import noise_gain
 MAX_SDP_STATES = 45
 MAX_FALLBACK_STATES = 25
 POLE_RANGE = (0.5, 0.8)
+# H∞ norms within this share are equal to the solvers' accuracy.
 _SAME_LEVEL = 0.005
 
 

@@ -63,8 +63,8 @@ def _lowest_level_overall(A: Array, C: Array, E: Array) -> _Filter | None:
 
 
 def _lowest_level(A: Array, C: Array, E: Array, slack: Array) -> _Filter | None:
-    guess = np.eye(len(A)) * max(np.linalg.norm(E), 1 / np.linalg.norm(C)) ** 2
-    best = _solve(A, C, E, math.inf, slack, guess)
+    nearby = np.eye(len(A)) * max(np.linalg.norm(E), 1 / np.linalg.norm(C)) ** 2
+    best = _solve(A, C, E, math.inf, slack, nearby)
     if best is None:
         return None
     # The Kalman filter, of infinite level, brackets the optimum by its variance and its gain.
@@ -106,12 +106,12 @@ def _centred(A: Array, C: Array, E: Array, best: _Filter) -> _Filter:
 
 
 def _solve(
-    A: Array, C: Array, E: Array, level: float, slack: Array, guess: Array
+    A: Array, C: Array, E: Array, level: float, slack: Array, nearby: Array
 ) -> _Filter | None:
     identity, noise = np.eye(len(A)), E @ E.T + slack
     G = C.T @ C - identity / level**2
     try:
-        P = _stabilising_solution(A, G, noise, guess)
+        P = _stabilising_solution(A, G, noise, nearby)
         loop = np.linalg.solve(identity + G @ P, A.T).T
         spread, radius = np.linalg.eigvalsh(P), spectral_radius(loop)
     except (np.linalg.LinAlgError, ValueError):
@@ -127,13 +127,13 @@ def _solve(
     return None
 
 
-def _stabilising_solution(A: Array, G: Array, noise: Array, guess: Array) -> Array:
-    """Solve in the units that give `guess`, a nearby solution, a diagonal of ones."""
+def _stabilising_solution(A: Array, G: Array, noise: Array, nearby: Array) -> Array:
+    """Solve in the units that give a `nearby` solution a diagonal of ones."""
     # SciPy's solve_discrete_are refuses solvable equations whose noise is nearly singular, which
     # would put the level tens of percent too high.
     n = len(A)
     identity, zero = np.eye(n), np.zeros((n, n))
-    variance = np.diag(guess)
+    variance = np.diag(nearby)
     scale = np.sqrt(np.maximum(variance, 1e-14 * variance.max()))
     A, unit = A * scale / scale[:, None], np.outer(scale, scale)
     pencil = (

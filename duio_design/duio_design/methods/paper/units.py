@@ -46,7 +46,7 @@ def units_to_try(nodes: Sequence[NodeModel]) -> tuple[list[Units], str | None]:
     """Return units in order of preference, and the complaint if the given are badly scaled."""
     first = nodes[0]
     given = np.ones(len(first.A))
-    C = np.vstack([node.C for node in nodes])
+    C = np.vstack([node.C[node.availability > 0] for node in nodes])
     balanced = state_scale(first.A, C)
     if _spread(balanced) < BADLY_SCALED:
         return [Units(given)], None

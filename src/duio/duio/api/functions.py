@@ -36,7 +36,7 @@ def load_scenario(name_or_path: PathLike) -> Scenario:
 
 
 def check(scenario: Scenario) -> CheckResult:
-    """Say whether the network can work, what it cannot lose, and how to mend it. Print it."""
+    """Say whether the network can work, what it cannot lose, and how to fix it. Print it."""
     require_scenario(scenario)
     return checking.check(scenario)
 

@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from duio.cli.tables import number
-from duio.results.summary import Attendance
+from duio.results.summary import StepCounter
 from duio_core.records import Belief, Event, Frame, Status, Truth
 from duio_core.scenario import Scenario
 
@@ -32,7 +32,7 @@ class LiveView:
         self._console = Console(stderr=stderr, highlight=False, markup=False, soft_wrap=True)
         self._warnings = self._console if self._console.is_terminal else Console(stderr=True)
         self._latest: dict[str, tuple[Belief, Truth | None]] = {}
-        self._attendance = Attendance(scenario)
+        self._counter = StepCounter(scenario)
 
     def log(self, line: str) -> None:
         self._warnings.print(Text(line), soft_wrap=True)
@@ -49,7 +49,7 @@ class LiveView:
                 if isinstance(item, Event):
                     self._console.print(f"{item.time:.1f} s: {item.text}")
                 else:
-                    self._attendance.add(item)
+                    self._counter.add(item)
                     for name, belief in item.beliefs.items():
                         self._latest[name] = (belief, item.truth)
                 if time.monotonic() >= due and self._latest:
@@ -67,15 +67,15 @@ class LiveView:
         for name in filter(self._latest.__contains__, self._scenario.nodes):
             belief, truth = self._latest[name]
             deviation = math.sqrt(belief.variance[:n].mean())
-            if silence := self._attendance.silence(name):
-                yield name, Text("silent", "red"), None, deviation, silence
+            if dropout := self._counter.dropout(name):
+                yield name, Text("silent", "red"), None, deviation, dropout
                 continue
             error = math.dist(belief.state[:n], truth.state) / math.sqrt(n) if truth else None
             status = Text(belief.status.name.lower(), _COLOURS.get(belief.status, "yellow"))
             yield name, status, error, deviation, belief.detail
 
     def _table(self) -> RenderableType:
-        step = self._attendance.step
+        step = self._counter.step
         if step is None:
             return Text(f"{self._scenario.name}: waiting for the first estimates")
         rows, room = list(self._rows()), max(1, self._console.height - _LINES_AROUND_ROWS)
@@ -102,4 +102,4 @@ class LiveView:
             f"{name} {status}" + ("" if error is None else f" (error {error:.2g})")
             for name, status, error, _, _ in self._rows()
         )
-        return f"step {self._attendance.step}: {', '.join(nodes)}"
+        return f"step {self._counter.step}: {', '.join(nodes)}"

@@ -12,7 +12,7 @@ from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
 from duio.recordings import Record, open_recording
 from duio.results.collector import FrameCollector
-from duio.results.summary import Attendance
+from duio.results.summary import StepCounter
 from duio_core.errors import InputError
 from duio_core.files import PathLike
 from duio_core.gains import Design
@@ -87,11 +87,11 @@ class Replay:
         self, path: PathLike, steps: int | None, progress: Callable[[float], None]
     ) -> Iterator[Frame | Event]:
         with open_recording(path, list(self._users), self._scenario.time_column) as recording:
-            attendance = Attendance(self._scenario)
+            counter = StepCounter(self._scenario)
             for item in self._play(_without_leaps(recording, self._scenario.dt)):
                 progress(recording.fraction)
                 yield item
-                if steps and isinstance(item, Frame) and attendance.add(item) + 1 >= steps:
+                if steps and isinstance(item, Frame) and counter.add(item) + 1 >= steps:
                     break
             self.warnings += recording.warnings
         channels = [channel for feed in self._feeds.values() for channel in feed.channels]

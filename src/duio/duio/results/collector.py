@@ -11,7 +11,7 @@ from duio_core.scenario import Scenario
 
 _TRUTH = "truth"
 # The most steps for which a frame waits for a node.
-PATIENCE = 100
+MAX_WAIT_STEPS = 100
 
 
 @dataclass
@@ -24,7 +24,9 @@ class _Draft:
 class FrameCollector:
     """A frame waits for `patience` steps. What comes later gets out in a frame of its own."""
 
-    def __init__(self, scenario: Scenario, *, with_truth: bool, patience: int = PATIENCE) -> None:
+    def __init__(
+        self, scenario: Scenario, *, with_truth: bool, patience: int = MAX_WAIT_STEPS
+    ) -> None:
         self._dt, self._patience = scenario.dt, patience
         self.expected = {*scenario.nodes, _TRUTH} if with_truth else set(scenario.nodes)
         """Who should finish each step."""

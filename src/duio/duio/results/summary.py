@@ -7,17 +7,18 @@ from collections import Counter, OrderedDict
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from duio.results.collector import PATIENCE
+from duio.results.collector import MAX_WAIT_STEPS
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame, Status
 from duio_core.scenario import Scenario
 
-STEPS_UNTIL_SILENT = 10
+# Random loss and scheduling never hold a live node back for so many steps.
+TIMEOUT_STEPS = 10
 # Well beyond the 1,000 messages that the recorder queues for a node.
 _STEPS_REMEMBERED = 4096
 
 
-class Attendance:
+class StepCounter:
     """Counts the steps of a run whose rows may come late and whose clock may jump."""
 
     def __init__(self, scenario: Scenario) -> None:
@@ -45,16 +46,16 @@ class Attendance:
         self._heard.update(dict.fromkeys(frame.beliefs, (self.steps, frame.step)))
         return place
 
-    def silence(self, name: str) -> str | None:
+    def dropout(self, name: str) -> str | None:
         """Say since when a node that has spoken is silent, if it is."""
         if self.step is None or name not in self._heard:
             return None
         count, step = self._heard[name]
         missed = self.steps - count
-        if abs(self.step - step) > missed + PATIENCE:
+        if abs(self.step - step) > missed + MAX_WAIT_STEPS:
             # It may be on another clock, in which case the others' frames were held back for it.
-            missed -= PATIENCE
-        return f"last heard at step {step}" if missed > STEPS_UNTIL_SILENT else None
+            missed -= MAX_WAIT_STEPS
+        return f"last heard at step {step}" if missed > TIMEOUT_STEPS else None
 
 
 @dataclass
@@ -87,13 +88,13 @@ class RunSummary:
         self.events: list[Event] = []
         self.settled_from: int | None = None
         """The first step at which no node was still converging. The settled figures start there."""
-        self._attendance = Attendance(scenario)
+        self._counter = StepCounter(scenario)
 
     def add(self, item: Frame | Event) -> None:
         if isinstance(item, Event):
             self.events.append(item)
             return
-        self._attendance.add(item)
+        self._counter.add(item)
         statuses = {belief.status for belief in item.beliefs.values()}
         if self.settled_from is None and statuses and Status.CONVERGING not in statuses:
             self.settled_from = item.step
@@ -110,13 +111,13 @@ class RunSummary:
 
     def last_status(self, name: str) -> tuple[str, str]:
         """Return a node's status at the end, which may be "silent", and its detail."""
-        if silence := self._attendance.silence(name):
-            return "silent", silence
+        if dropout := self._counter.dropout(name):
+            return "silent", dropout
         return self.nodes[name].status.name.lower(), self.nodes[name].detail
 
     @property
     def steps(self) -> int:
-        return self._attendance.steps
+        return self._counter.steps
 
     @property
     def rms(self) -> float | None:

@@ -9,8 +9,8 @@ from typing import Any
 
 from duio.deploy.children import Child
 from duio.deploy.processes import Deployment, Process, processes
-from duio.results.collector import PATIENCE
-from duio.results.summary import STEPS_UNTIL_SILENT, Attendance
+from duio.results.collector import MAX_WAIT_STEPS
+from duio.results.summary import TIMEOUT_STEPS, StepCounter
 from duio.ros.recorder import Recorder
 from duio_core.errors import InputError, RunError
 from duio_core.gains import Figures
@@ -64,7 +64,7 @@ class Runner:
         self._children: dict[str, Child] = {}
         self._under_way_since: float | None = None
         self._checked_at = 0.0
-        self._attendance = Attendance(scenario)
+        self._counter = StepCounter(scenario)
 
     def run(self) -> Items:
         """Yield frames and events until the last step, Ctrl-C or SIGTERM."""
@@ -108,7 +108,7 @@ class Runner:
         seconds = _SECONDS_FOR_A_STRAGGLER * self._deployment.speed
         if not self._deployment.simulated:
             seconds += max_delay(self._scenario)
-        return max(STEPS_UNTIL_SILENT, math.ceil(min(PATIENCE, seconds / self._scenario.dt)))
+        return max(TIMEOUT_STEPS, math.ceil(min(MAX_WAIT_STEPS, seconds / self._scenario.dt)))
 
     def _await_gains(self) -> Items:
         recorder = self._recorder
@@ -147,8 +147,8 @@ class Runner:
                 yield from self._inflict_faults(step)
                 yield from self._spin_until(lambda step=step: recorder.plant_step >= step)  # type: ignore[misc]
         else:
-            yield from self._spin_until(lambda: self._attendance.steps >= self._steps)
-            last = self._attendance.step or 0
+            yield from self._spin_until(lambda: self._counter.steps >= self._steps)
+            last = self._counter.step or 0
         finished = recorder.collector.has_finished
         yield from self._spin_until(lambda: finished(last), _SECONDS_FOR_THE_LAST_STEP)
 
@@ -199,7 +199,7 @@ class Runner:
         while self._recorder.items:
             item = self._recorder.items.popleft()
             if isinstance(item, Frame):
-                index = item.step if self._deployment.simulated else self._attendance.add(item)
+                index = item.step if self._deployment.simulated else self._counter.add(item)
                 # Observers predict on for a while when the plant has stopped.
                 if index >= self._steps:
                     continue
@@ -210,7 +210,7 @@ class Runner:
             return self._recorder.sees_another_plant()
         if self._lockstep or self._deployment.use_sim_time:
             return False
-        # Discovery may be late. An elder plant is then further on than this one can be by now.
+        # Discovery may be late. An older plant is then further on than this one can be by now.
         seconds = (time.monotonic() - self._under_way_since) * self._deployment.speed
         return self._recorder.plant_step > _CLOCK_MARGIN * seconds / self._scenario.dt + 1
 

@@ -47,7 +47,7 @@ def check_format(root: Entry) -> None:
 
 
 def validate(root: Entry, rules: Mapping[str, Any]) -> None:
-    """Raise the error that the user should mend first, if there is one."""
+    """Raise the error that the user should fix first, if there is one."""
 
     def locate(error: ValidationError) -> Entry:
         return reduce(Entry.__getitem__, error.absolute_path, root)

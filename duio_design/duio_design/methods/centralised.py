@@ -9,7 +9,7 @@ import numpy as np
 from duio_core.errors import DesignError
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import DesignSettings, Node, Scenario
-from duio_design.analysis.components import Part
+from duio_design.analysis.components import Component
 from duio_design.analysis.existence import decouples
 from duio_design.analysis.floors import floors
 from duio_design.analysis.subspaces import jointly_undetectable
@@ -29,7 +29,9 @@ def centralised_rms(scenario: Scenario) -> float | None:
     floor = floors([centre])
     floor = replace(floor, process=1e-4 * floor.process)
     try:
-        solution = solve(Part((centre,), {centre.name: ()}, 0.0), DesignSettings(), floor=floor)
+        solution = solve(
+            Component((centre,), {centre.name: ()}, 0.0), DesignSettings(), floor=floor
+        )
     except DesignError:
         return None
     variances = np.diag(solution.gains[centre.name].covariance)[:n]

@@ -6,6 +6,7 @@ They are greedy and cheap, and promise nothing: `remedies` designs what they ret
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import scipy.linalg
@@ -13,12 +14,13 @@ import scipy.linalg
 from duio_core.linalg import Array, balanced_rank
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import Scenario
+from duio_design.analysis.existence import hiding_inputs
 from duio_design.analysis.subspaces import involved_states, jointly_undetectable
 from duio_design.check.decoupling import difficulty, is_sound
 from duio_design.check.edits import with_link, with_node, with_random, with_sensor
 from duio_design.check.network import Group, Network
 
-# How many states, or other parts, each greedy step compares.
+# How many states, or other components, each greedy step compares.
 _CHOICES = 8
 
 
@@ -52,9 +54,9 @@ def decouple_fewer(scenario: Scenario) -> Scenario:
 
 
 def detect_by_sensors(scenario: Scenario, groups: Sequence[Group] | None = None) -> Scenario:
-    """Give each connected part, or each of `groups`, sensors until it detects every state."""
+    """Give each connected component, or each of `groups`, sensors until it detects every state."""
     model = Model(scenario)
-    for group in Network(scenario).parts() if groups is None else groups:
+    for group in Network(scenario).components() if groups is None else groups:
         # The best linked node passes a new sensor's news on soonest.
         host = max((node.name for node in group), key=lambda name: len(scenario.neighbours[name]))
         others = [node for node in group if node.name != host]
@@ -74,25 +76,30 @@ def detect_by_sensors(scenario: Scenario, groups: Sequence[Group] | None = None)
 
 
 def detect_by_links(scenario: Scenario) -> Scenario:
-    """Join each part that misses some state to parts that detect more of it."""
+    """Join each component that misses some state to components that detect more of it."""
     # No link helps with what no sensor anywhere detects.
     scenario = detect_by_sensors(scenario, [Network(scenario).nodes])
     network = Network(scenario)
-    parts = network.parts()
-    waiting = [part for part in parts if network.undetectable(part).size]
+    components = network.components()
+    waiting = [component for component in components if network.undetectable(component).size]
     while waiting:
-        part = waiting.pop(0)
-        missed = network.undetectable(part).size
+        component = waiting.pop(0)
+        missed = network.undetectable(component).size
         others = sorted(
-            (other for other in parts if other is not part),
+            (other for other in components if other is not component),
             key=lambda other: network.undetectable(other).size,
         )
-        helpful = (other for other in others if network.undetectable([*other, *part]).size < missed)
+        helpful = (
+            other for other in others if network.undetectable([*other, *component]).size < missed
+        )
         if (other := next(helpful, None)) is None:
             continue
-        ends = (_free_end(scenario, part), _free_end(scenario, other))
-        scenario, joined = with_link(scenario, *ends), [*other, *part]
-        parts = [joined, *(some for some in parts if some is not part and some is not other)]
+        ends = (_free_end(scenario, component), _free_end(scenario, other))
+        scenario, joined = with_link(scenario, *ends), [*other, *component]
+        components = [
+            joined,
+            *(some for some in components if some is not component and some is not other),
+        ]
         waiting = [some for some in waiting if some is not other]
         if network.undetectable(joined).size:
             waiting.insert(0, joined)
@@ -101,19 +108,9 @@ def detect_by_links(scenario: Scenario) -> Scenario:
 
 def detect_by_decoupling_fewer(scenario: Scenario) -> Scenario:
     """Treat inputs as random if it is only their decoupling that hides states."""
-
-    def misses(changed: Scenario) -> bool:
-        network = Network(changed)
-        return any(network.undetectable(part).size for part in network.parts())
-
-    names = [name for name in scenario.unknown_inputs if name not in scenario.plant.random]
-    if not misses(scenario) or misses(with_random(scenario, names)):
-        return scenario
-    for name in list(names):
-        fewer = [other for other in names if other != name]
-        if not misses(with_random(scenario, fewer)):
-            names = fewer
-    return with_random(scenario, names)
+    groups = [group for group in Network(scenario).components() if jointly_undetectable(group).size]
+    hiding = list(map(hiding_inputs, groups))
+    return with_random(scenario, chain(*hiding)) if all(hiding) else scenario
 
 
 def links_to_try(scenario: Scenario, name: str) -> list[Scenario]:
@@ -130,7 +127,7 @@ def links_to_try(scenario: Scenario, name: str) -> list[Scenario]:
 
 
 def _free_end(scenario: Scenario, group: Group) -> str:
-    """Take the earliest node with few links, so that many joined parts form a shallow tree."""
+    """Take the earliest node with few links, so that many joined components form a shallow tree."""
     links = {node.name: len(scenario.neighbours[node.name]) for node in group}
     return min(links, key=lambda name: max(links[name], 2))
 

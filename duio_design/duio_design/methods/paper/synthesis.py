@@ -1,18 +1,17 @@
-"""The paper's design for one connected part of a network."""
+"""The paper's design for one connected component of a network."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from duio_core.errors import DesignError
 from duio_core.gains import FixedRule
-from duio_core.linalg import decouple
 from duio_core.models.linear import NodeModel
 from duio_core.scenario import DesignSettings
-from duio_design.analysis.components import listed
+from duio_design.analysis.components import Progress, listed, no_progress
 from duio_design.methods.paper import barrier, plain_sdp
 from duio_design.methods.paper.coupling import Coupling, couple
 from duio_design.methods.paper.decomposition import decompose
@@ -26,8 +25,8 @@ _DECAY_MARGIN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
-class PaperPart:
-    """The gains of one connected part and their figures, by node."""
+class PaperDesign:
+    """The gains of one connected component and their figures, by node."""
 
     rules: Mapping[str, FixedRule]
     undetectable_dim: Mapping[str, int]
@@ -35,7 +34,7 @@ class PaperPart:
     """The H∞ norm from the sensor's noise to the error of what the node estimates alone."""
     g: Mapping[str, float]
     beta_u: float | None
-    """None where no node has an undetectable part."""
+    """None where no node has an undetectable subspace."""
     notes: tuple[str, ...] = ()
 
 
@@ -45,20 +44,17 @@ class CouplingError(DesignError):
     nodes: tuple[str, ...] = ()
 
 
-def design_part(
+def design_component(
     nodes: Sequence[NodeModel],
     neighbours: Mapping[str, tuple[str, ...]],
     settings: DesignSettings,
-    progress: Callable[[str, int, int], None] | None = None,
-) -> PaperPart:
+    progress: Progress = no_progress,
+) -> PaperDesign:
     """Solve both propositions. Every figure is computed from the gains, not taken from a solver."""
-    report = progress or (lambda stage, done, total: None)
-    for node in nodes:
-        _require_rank_condition(node)
     choices, complaint = units_to_try(nodes)
     for units in choices:
         try:
-            found = _solve([units.enter(node) for node in nodes], neighbours, settings, report)
+            found = _solve([units.enter(node) for node in nodes], neighbours, settings, progress)
         except DesignError as error:
             failure = error
             continue
@@ -73,17 +69,17 @@ def _solve(
     nodes: Sequence[NodeModel],
     neighbours: Mapping[str, tuple[str, ...]],
     settings: DesignSettings,
-    report: Callable[[str, int, int], None],
-) -> PaperPart:
+    progress: Progress,
+) -> PaperDesign:
     splits = {node.name: decompose(node, settings.decomposition) for node in nodes}
 
     # Proposition 2 comes first because it is the one that can have no solution.
     g, beta_u = dict.fromkeys(splits, 0.0), None
     if coupling := couple(splits, neighbours):
-        report("Diffusive gains", 0, 1)
+        progress("Diffusive gains", 0, 1)
         found, beta_u = _diffusive_gains(coupling, settings)
         g.update(found)
-        report("Diffusive gains", 1, 1)
+        progress("Diffusive gains", 1, 1)
 
     rules, beta = {}, {}
     for done, node in enumerate(nodes, start=1):
@@ -92,19 +88,9 @@ def _solve(
         K = np.zeros(node.C.T.shape)
         K[:, node.availability > 0] = split.D @ K_d
         rules[node.name] = FixedRule(K, g[node.name] * split.U @ split.U.T)
-        report("Local gains", done, len(nodes))
+        progress("Local gains", done, len(nodes))
     dimensions = {name: len(split.A_u) for name, split in splits.items()}
-    return PaperPart(rules, dimensions, beta, g, beta_u)
-
-
-def _require_rank_condition(node: NodeModel) -> None:
-    split = decouple(node.C[node.availability > 0], node.W)
-    if not split.exact:
-        raise DesignError(
-            f"{node.name} fails the rank condition for {', '.join(node.decoupled)}: rank(C W) is "
-            f"{split.rank}, but rank(W) is {split.needed_rank}; give it a sensor on a state that "
-            "they drive, or list an input under plant.random"
-        )
+    return PaperDesign(rules, dimensions, beta, g, beta_u)
 
 
 def _diffusive_gains(
