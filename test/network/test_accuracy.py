@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
+from consistency import FALSE_ALARM, assert_consistent, normalised_errors
 from scenarios import bundled, errors, redesigns
+from scipy.sparse.csgraph import connected_components
+from scipy.stats import chi2
 
 import duio
 from duio import Status
@@ -29,9 +32,8 @@ def test_simulation_meets_its_goal_and_the_prediction(name, options, most):
     assert not redesigns(result)
     for node, figures in design.figures.nodes.items():
         assert result.rms(node, start=500) == pytest.approx(figures.predicted_rms, rel=0.1)
-        published = np.sqrt(result.variances[node][500:].mean())
-        assert published == pytest.approx(figures.predicted_rms, rel=0.01)
         assert np.mean(result.statuses[node][500:] == Status.OK) > 0.995
+    assert_consistent(normalised_errors(result, lambda _: slice(500, None)))
 
 
 @pytest.mark.parametrize(
@@ -90,21 +92,35 @@ def random_scenario(seed, method, w):
     )
 
 
+def has_an_unstable_zero(scenario):
+    """Of random matrices, only a square system has zeros: the eigenvalues of P A."""
+    plant, nodes = scenario.plant, list(scenario.nodes.values())
+    links = [[other.name in scenario.neighbours[one.name] for other in nodes] for one in nodes]
+    labels = connected_components(np.array(links))[1]
+    for label in set(labels):
+        group = [node for node, own in zip(nodes, labels, strict=True) if own == label]
+        W = plant.Bw if any(node.knows for node in group) else np.hstack([plant.B, plant.Bw])
+        C = np.vstack([node.C for node in group])
+        if len(C) == W.shape[1]:
+            zeros = np.linalg.eigvals(plant.A - W @ np.linalg.solve(C @ W, C @ plant.A))
+            if np.abs(zeros).max() >= 1:
+                return True
+    return False
+
+
 @pytest.mark.parametrize("method", ["paper", "min_variance"])
-def test_on_random_plants_every_design_is_stable_and_decoupled(method):
-    designs = 0
-    for seed in range(16):
-        scenario = random_scenario(seed, method, 1.0)
-        try:
-            design = duio.design(scenario)
-        except duio.DesignError:
-            continue
-        designs += 1
-        small = duio.simulate(scenario, design)
-        large = duio.simulate(random_scenario(seed, method, 1000.0), design)
-        assert small.rms(start=100) < 2 * design.figures.predicted_rms
-        np.testing.assert_allclose(errors(large), errors(small), atol=1e-6 * (1 + small.rms()))
-    assert designs >= 8
+@pytest.mark.parametrize("seed", range(16))
+def test_every_random_plant_that_has_an_observer_gets_a_stable_and_decoupled_one(seed, method):
+    scenario = random_scenario(seed, method, 1.0)
+    if has_an_unstable_zero(scenario):
+        with pytest.raises(duio.DesignError, match="undetectable"):
+            duio.design(scenario)
+        return
+    design = duio.design(scenario)
+    small = duio.simulate(scenario, design)
+    large = duio.simulate(random_scenario(seed, method, 1000.0), design)
+    assert_consistent(normalised_errors(small, lambda _: slice(100, None)))
+    np.testing.assert_allclose(errors(large), errors(small), atol=1e-6 * (1 + small.rms()))
 
 
 def test_unknown_inputs_are_estimated_with_the_stated_variance():
@@ -204,3 +220,19 @@ def test_a_simulated_robot_lies_between_bound_and_prediction_and_is_never_redesi
     result, figures = duio.simulate(scenario, design), design.figures
     assert figures.centralised_rms < result.rms(start=100) < 1.1 * figures.predicted_rms
     assert not redesigns(result)
+
+
+def test_the_variance_grows_by_the_process_noise_while_a_sensor_is_out():
+    node = {"C": [[1]], "noise": 0.01}
+    scenario = duio.scenario_from_arrays(A=[[1]], dt=1, process_noise=1e-3, nodes={"a": node})
+    observer, published = duio.Observer(scenario, duio.design(scenario), "a"), []
+    for _ in range(100):
+        for y in [0.0] * 100 + [np.nan] * 50:
+            estimate = observer.step([y])
+        published.append(estimate.variance[0])
+    # The scalar Riccati equation's solution, and then 50 steps of a random walk.
+    exact = (np.sqrt(1e-6 + 4e-5) - 1e-3) / 2 + 50e-3
+    # At worst, each value is the mean square of twelve Monte Carlo error samples.
+    dof = 12 * len(published)
+    low, high = chi2.interval(1 - FALSE_ALARM, dof)
+    assert low < dof * np.mean(published) / exact < high

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from consistency import assert_consistent, assert_no_outlier, normalised_errors
 from scenarios import bundled, designed, errors, redesigns
 
 import duio
@@ -13,15 +14,19 @@ def lossy_ring(faults, steps=600, redesign=True, **options):
     return duio.simulate(scenario, redesign=redesign)
 
 
-def assert_honest(result):
-    """Nothing overflows, and no estimate that is far off is called healthy."""
+def assert_honest(result, method="min_variance"):
+    """Nothing overflows, and the errors at status OK fit their variance."""
     for name, estimate in result.estimates.items():
         running = result.statuses[name] != Status.WAITING
         assert np.isfinite(estimate[running]).all()
         assert np.isfinite(result.variances[name][running]).all()
-        healthy = result.statuses[name] == Status.OK
-        deviations = np.abs(estimate - result.truth) / np.sqrt(result.variances[name])
-        assert deviations[healthy].max(initial=0) < 15
+    # A node is OK at up to three times the predicted variance, and the paper's slow modes stay
+    # there for many steps after a fault.
+    margin = np.sqrt(3 if method == "paper" else 1)
+    found = normalised_errors(result, lambda statuses: statuses == Status.OK)
+    healthy = {name: series / margin for name, series in found.items()}
+    assert_consistent(healthy, cautious=True)
+    assert_no_outlier(healthy)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -89,10 +94,10 @@ def test_an_undetectable_state_is_named_and_recovers(name, state, method):
             assert error[lost] < 1e3 < belief.variance[lost]
     result = duio.Result(scenario, design.figures, frames)
     assert result.rms(start=1400) < 1.5 * design.figures.predicted_rms
-    assert_honest(result)
+    assert_honest(result, method)
 
 
-def test_the_parts_of_a_split_network_carry_on_and_merge():
+def test_the_components_of_a_split_network_carry_on_and_merge():
     faults = [
         (at, action, *edge)
         for at, action in [(6000, "cut"), (18000, "mend")]
@@ -109,7 +114,7 @@ def test_the_parts_of_a_split_network_carry_on_and_merge():
 def test_paper_heals_a_cut_that_its_sdp_cannot():
     result = duio.simulate(bundled("ring5", steps=900, faults=[(45, "cut", "n1", "n2")]))
     assert result.rms(start=800) < 2
-    assert_honest(result)
+    assert_honest(result, "paper")
 
 
 @pytest.mark.parametrize("method", ["min_variance", "paper"])
@@ -118,7 +123,7 @@ def test_without_a_redesign_divergence_is_never_healthy_and_never_overflows(meth
     scenario = bundled("ring5", method=method, steps=1500, faults=[(45, *fault)])
     result = duio.simulate(scenario, redesign=False)
     assert 100 < np.nanmax(np.abs(errors(result)[:, 450:])) < 1e13
-    assert_honest(result)
+    assert_honest(result, method)
 
 
 def test_gains_under_more_loss_than_they_bear_are_not_healthy():
@@ -126,4 +131,6 @@ def test_gains_under_more_loss_than_they_bear_are_not_healthy():
     with pytest.warns(UserWarning, match="certified for 0% loss"):
         result = duio.simulate(bundled("ring5", loss=0.7, steps=1500), design, redesign=False)
     assert result.rms(start=1000) > 100
-    assert_honest(result)
+    for name, statuses in result.statuses.items():
+        assert Status.OK not in statuses
+        assert np.isfinite([result.estimates[name], result.variances[name]]).all()

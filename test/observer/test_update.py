@@ -119,13 +119,12 @@ def test_the_user_sets_the_gate(gate, used):
     assert (observer.step([0.6]).state[0] > 0) == used
 
 
-def test_a_silent_sensor_shows_in_status_and_variance():
-    observer, before = lone_sensor()
+def test_a_silent_sensor_shows_in_the_status():
+    observer, _ = lone_sensor()
     for _ in range(50):
         silent = observer.step([np.nan])
     assert silent.status is Status.DEGRADED
     assert "output 1 is silent" in silent.detail
-    assert silent.variance[0] == pytest.approx(before.variance[0] + 50e-3, rel=0.8)
     for _ in range(30):
         after = observer.step([0.0])
     assert after.status is Status.OK
