@@ -13,7 +13,7 @@ from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
 from duio.recordings import Record, open_recording
 from duio.results.collector import FrameCollector
-from duio.results.summary import Attendance
+from duio.results.summary import StepCounter
 from duio_core.errors import InputError
 from duio_core.files import PathLike
 from duio_core.gains import Design
@@ -97,11 +97,11 @@ class Replay:
     ) -> Iterator[Frame | Event]:
         column, dt = self._scenario.time_column, self._scenario.dt
         with open_recording(path, [*self._users], column, dt=dt, namespace=namespace) as recording:
-            attendance = Attendance(self._scenario)
+            counter = StepCounter(self._scenario)
             for item in self._play(_without_leaps(recording, self._scenario.dt)):
                 progress(recording.fraction)
                 yield item
-                if steps and isinstance(item, Frame) and attendance.add(item) + 1 >= steps:
+                if steps and isinstance(item, Frame) and counter.add(item) + 1 >= steps:
                     break
             self.warnings += recording.warnings
         channels = [channel for feed in self._feeds.values() for channel in feed.channels]
