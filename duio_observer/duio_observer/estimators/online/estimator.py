@@ -1,0 +1,220 @@
+"""The online estimator of one node. In each step and each extra round it
+
+1. adds its own samples, and those that its neighbours relayed, to its window;
+2. fuses its neighbours' checkpoints into its own, by covariance intersection;
+3. runs a Kalman filter again from the earliest step that changed;
+4. sends what its neighbours lack.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from duio_core.angles import wrap_rows
+from duio_core.linalg import Array
+from duio_core.records import UNKNOWN_VARIANCE, Status
+from duio_core.scenario import Scenario
+from duio_core.timing import history_steps
+from duio_observer.estimators.dropout import Timings, dropouts, note_arrivals
+from duio_observer.estimators.interface import FINAL, Fault, RowOutcome, Start
+from duio_observer.estimators.online import health
+from duio_observer.estimators.online.checkpoint import Basis, Checkpoint, first_belief, lasting_part
+from duio_observer.estimators.online.filter import Filter, Filtered
+from duio_observer.estimators.online.ledger import REPEATS, Holdings, Ledger
+from duio_observer.estimators.online.measurement import SourceId
+from duio_observer.estimators.online.message import Relay, RelayCodec
+from duio_observer.estimators.online.model import network_model
+from duio_observer.estimators.online.reach import checkpoint_stride, hops_from
+from duio_observer.estimators.online.samples import Bundle, bundle
+from duio_observer.estimators.online.window import Window
+from duio_observer.estimators.plain_data import PlainData
+from duio_observer.sensing.feed import Reading
+
+# For this many steps a start is not OK, since a first sample cannot be tested until more have come.
+_FIRST_STEPS = 5
+
+
+class Heard(NamedTuple):
+    """A neighbour's last word."""
+
+    holdings: Holdings
+    has_checkpoint: bool
+    """Whether it had fused this node's."""
+
+
+@dataclass(slots=True, eq=False)
+class OnlineState(PlainData):
+    step: int
+    round: int
+    started: int
+    window: Window
+    heard: Mapping[int, Heard]
+    timings: Timings = ()
+    usual_variance: Array | None = None
+    """A running mean over the steps in which every node was within reach."""
+
+
+@dataclass(slots=True, eq=False)
+class OnlineEstimate(PlainData):
+    state: Array
+    variance: Array
+    status: Status
+    faults: tuple[Fault, ...]
+
+
+class OnlineEstimator:
+    def __init__(self, scenario: Scenario, name: str) -> None:
+        self._model = model = network_model(scenario)
+        self._filter, self._plant, self._name = Filter(model), scenario.plant, name
+        self.rounds, self.neighbours = scenario.design.rounds, scenario.neighbours[name]
+        self._origin = model.origins[name]
+        self._senders = {other: model.origins[other] for other in self.neighbours}
+        self._history, self._stride = history_steps(scenario), checkpoint_stride(scenario)
+        self._hops = {
+            model.origins[other]: hops
+            for other, hops in hops_from(scenario, name, self._history // 2).items()
+        }
+        node = scenario.nodes[name]
+        self._rows = range(len(model.nodes[self._origin].sensor.noise))
+        rates = [source.rate for source in node.sources] or [None] * len(self._rows)
+        self._availability = [min(1.0, rate * scenario.dt) if rate else 1.0 for rate in rates]
+        codec = RelayCodec(model, self._history + self._stride)
+        self.encode, self.decode = codec.encode, codec.decode
+
+    def init(self, start: Start[OnlineState]) -> OnlineState:
+        belief = first_belief(self._model, self._plant, start.guess, late=start.late)
+        if start.guess is not None and start.former is not None:
+            basis, first = Basis.HISTORY, start.step
+        elif start.guess is not None or not start.late:
+            basis, first = Basis.INITIAL, start.step
+        else:
+            basis, first = Basis.NOTHING, self._first_step(start.step - 1)
+        window = Window(Ledger(first, {}, (), ()), basis, Filtered(belief), frozenset(), ())
+        return OnlineState(start.step - 1, self.rounds, start.step, window, {})
+
+    def take_over(self, state: OnlineState) -> OnlineState:
+        return state
+
+    def step(
+        self, state: OnlineState, samples: Reading, messages: Sequence[Relay]
+    ) -> tuple[OnlineState, OnlineEstimate, Relay]:
+        own = bundle(self._origin, samples)
+        arrived = {row for one in own.samples for row in one.rows}
+        timings = state.timings
+        if timings or len(arrived) < len(self._rows):
+            timings = note_arrivals(timings, [row in arrived for row in self._rows])
+        return self._round(state, samples.step, 0, timings, [own], messages)
+
+    def refine(
+        self, state: OnlineState, messages: Sequence[Relay]
+    ) -> tuple[OnlineState, OnlineEstimate, Relay]:
+        return self._round(state, state.step, state.round + 1, state.timings, [], messages)
+
+    def inputs(self, state: OnlineState) -> tuple[Array, Array]:
+        model, belief = self._model, state.window.filtered[-1].belief
+        rows = model.estimated
+        return (belief.x * model.units)[rows], health.variances(model, belief)[rows]
+
+    def covariance(self, state: OnlineState) -> Array:
+        model, belief = self._model, state.window.filtered[-1].belief
+        variance = health.variances(model, belief)
+        units = np.where(variance < UNKNOWN_VARIANCE, model.units, 0.0)
+        covariance = belief.P * np.outer(units, units)
+        np.fill_diagonal(covariance, variance)
+        return np.asarray(covariance[np.ix_(model.lasting, model.lasting)])
+
+    def outcomes(self, state: OnlineState) -> Sequence[RowOutcome]:
+        last = state.window.filtered[-1]
+        places = {group.source: group.start for group in last.used}
+        outcomes = []
+        for row in self._rows:
+            source, size, variance = SourceId(self._origin, row), math.nan, math.nan
+            if (at := places.get(source)) is not None and last.innovation is not None:
+                e, _, R, precision, _, _ = last.innovation
+                if precision[at, at] * R[at, at] > 1e-12:
+                    variance = 1 / float(precision[at, at])
+                    size = float(precision[at].dot(e)) * math.sqrt(variance)
+            outcomes.append(RowOutcome(at is not None, last.gated.get(source, 0), size, variance))
+        return outcomes
+
+    def _round(
+        self,
+        state: OnlineState,
+        step: int,
+        number: int,
+        timings: Timings,
+        bundles: list[Bundle],
+        messages: Sequence[Relay],
+    ) -> tuple[OnlineState, OnlineEstimate, Relay]:
+        window, heard = state.window, dict(state.heard)
+        for message in messages:
+            sender, holdings = self._senders.get(message.node), message.holdings
+            if sender is None or message.step > step:
+                continue
+            bundles += message.bundles
+            if message.checkpoint is not None:
+                window = window.fuse(self._model, sender, holdings.first, message.checkpoint)
+            if sender not in heard or holdings.step >= heard[sender].holdings.step:
+                heard[sender] = Heard(holdings, self._origin in message.fused)
+        window = window.advance(self._filter, bundles, step)
+        if number == self.rounds:
+            window = window.move(self._first_step(step))
+        new = OnlineState(step, number, state.started, window, heard, timings, state.usual_variance)
+        estimate, usual = self._estimate(new)
+        return replace(new, usual_variance=usual), estimate, self._message(new)
+
+    def _first_step(self, step: int) -> int:
+        """Return where every node's window begins after `step`."""
+        return (step - self._history + 1) // self._stride * self._stride
+
+    def _estimate(self, state: OnlineState) -> tuple[OnlineEstimate, Array | None]:
+        model, last, usual = self._model, state.window.filtered[-1], state.usual_variance
+        x = (last.belief.x * model.units)[model.lasting]
+        if self._plant.angles:
+            x = wrap_rows(x, model.periods[model.lasting])
+        variance = health.variances(model, last.belief)[model.lasting]
+        age, ledger = state.step - state.started, state.window.ledger
+        absent = [
+            origin
+            for origin, hops in self._hops.items()
+            if (newest := ledger.newest(origin)) is None or state.step - newest > hops + REPEATS
+        ]
+        faults = health.reach_faults(model, variance, usual, absent)
+        if age < _FIRST_STEPS or (faults and age < REPEATS + _FIRST_STEPS):
+            faults = [health.Starting()]
+        elif not absent and not faults:
+            usual = variance if usual is None else usual + (variance - usual) / (5 * REPEATS)
+        faults += health.filter_faults(model, last)
+        faults += dropouts(state.timings, self._availability)
+        return OnlineEstimate(x, variance, health.status_of(faults), tuple(faults)), usual
+
+    def _message(self, state: OnlineState) -> Relay:
+        window, step = state.window, state.step
+        words = {origin: state.heard.get(origin) for origin in self._senders.values()}
+        checkpoint = None
+        if window.basis is not Basis.NOTHING and any(
+            self._wants_checkpoint(word, window.first, step) for word in words.values()
+        ):
+            belief = lasting_part(self._model, window.checkpoint.belief)
+            checkpoint = Checkpoint(window.basis, belief)
+        holdings = {origin: word.holdings if word else None for origin, word in words.items()}
+        return Relay(
+            self._name,
+            step,
+            FINAL if state.round == self.rounds else state.round,
+            Holdings(step, window.first, window.ledger.masks),
+            window.fused,
+            checkpoint,
+            window.ledger.lacked(holdings, step),
+        )
+
+    def _wants_checkpoint(self, word: Heard | None, first: int, step: int) -> bool:
+        """A silent neighbour always does: it may be listening, or about to start."""
+        if word is None or step - word.holdings.step > REPEATS:
+            return True
+        return not (word.has_checkpoint and word.holdings.first == first)

@@ -1,0 +1,103 @@
+"""One step of the Kalman filter that every node runs, over whichever samples it holds."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from duio_core.linalg import Array
+from duio_observer.estimators.online import gate, kalman
+from duio_observer.estimators.online.kalman import Gaussian, Innovation
+from duio_observer.estimators.online.measurement import Group, Measurement, SourceId, Stacker
+from duio_observer.estimators.online.model import NetworkModel
+from duio_observer.estimators.online.prediction import Prediction, bounded
+from duio_observer.estimators.online.samples import Samples
+from duio_observer.estimators.plain_data import PlainData
+
+# A nonlinear sensor is linearised again, at the update's result, where the prior is this many
+# times wider than its noise, in variance. Gauss–Newton settles in a few passes or not at all.
+_WIDE_PRIOR = 100.0
+_RELINEARISATIONS = 5
+# An angle whose deviation is more than this share of a turn may be predicted on the wrong turn.
+_WIDE_ANGLE = 1 / 8
+
+
+@dataclass(slots=True, eq=False)
+class Filtered(PlainData):
+    """All that the filter knows after one step."""
+
+    belief: Gaussian
+    strikes: gate.Counts = field(default_factory=dict)
+    gated: gate.Counts = field(default_factory=dict)
+    """How many outliers each source has given in all."""
+    used: tuple[Group, ...] = ()
+    innovation: Innovation | None = None
+    """Of the samples that were used."""
+    undefined_states: Sequence[int] = ()
+    undefined_sources: Sequence[SourceId] = ()
+
+
+class Filter:
+    def __init__(self, model: NetworkModel) -> None:
+        self._model = model
+        self._predict, self._stack = Prediction(model), Stacker(model)
+        self._least_gate = min(node.gate for node in model.nodes)
+
+    def step(self, last: Filtered, samples: Sequence[Samples], *, first: bool = False) -> Filtered:
+        """At the `first` step, `last` is already about this step and is not predicted."""
+        model = self._model
+        prior, undefined = (last.belief, []) if first else self._predict(last.belief, samples)
+        whole = self._linearise(prior, samples)
+        used, innovation, outliers = gate.screen(model, prior, whole, self._least_gate)
+        strikes, gated = last.strikes, last.gated
+        if outliers or strikes:
+            strikes = gate.count_strikes(strikes, used.groups, outliers)
+            if misfits := gate.lasting(strikes, outliers):
+                prior = gate.widened(prior, whole, misfits)
+                whole = self._linearise(prior, samples)
+                used, innovation, outliers = gate.screen(model, prior, whole, self._least_gate)
+            for group in outliers:
+                gated = {**gated, group.source: gated.get(group.source, 0) + 1}
+        belief = bounded(kalman.update(prior, innovation), last.belief.x, unstable=model.unstable)
+        return Filtered(belief, strikes, gated, used.groups, innovation, undefined, whole.undefined)
+
+    def _linearise(self, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:
+        """Return the measurement as a residual from the prior, linearised near the truth."""
+        measurement, point = self._stack(samples, prior.x), prior.x
+
+        def again(new_point: Array) -> Measurement:
+            there = self._stack(samples, new_point)
+            return there._replace(e=there.e + there.C.dot(new_point - prior.x))
+
+        if measurement.periods is not None:
+            # Where the turn is open, the first sample of each angle chooses it for the others.
+            anchored = prior
+            for row in np.flatnonzero(measurement.periods).tolist():
+                C, R = measurement.C[[row]], measurement.R[[row]][:, [row]]
+                if _is_wide(anchored, C, np.array([(_WIDE_ANGLE * measurement.periods[row]) ** 2])):
+                    e = measurement.e[[row]] - C.dot(anchored.x - prior.x)
+                    anchored = kalman.update(anchored, kalman.innovate(anchored, e, C, R))
+            if anchored is not prior:
+                measurement, point = again(anchored.x), anchored.x
+
+        curved = slice(measurement.linear_rows, None)
+        if measurement.linear_rows == len(measurement.e) or not _is_wide(
+            prior, measurement.C[curved], _WIDE_PRIOR * measurement.R.diagonal()[curved]
+        ):
+            return measurement
+        for _ in range(_RELINEARISATIONS):
+            innovation = gate.screen(self._model, prior, measurement, self._least_gate)[1]
+            point, before = prior.x + innovation.gain.dot(innovation.e), point
+            if np.all(measurement.C.dot(point - before) ** 2 < measurement.R.diagonal()):
+                break
+            measurement = again(point)
+        return measurement
+
+
+def _is_wide(belief: Gaussian, C: Array, variances: Array) -> bool:
+    """Whether the belief leaves any of these rows more uncertain than its entry of `variances`."""
+    if belief.D.size and np.abs(C.dot(belief.D)).max() > kalman.ROUNDING * np.abs(C).max():
+        return True
+    return bool((np.einsum("ij,ij->i", C.dot(belief.P), C) > variances).any())

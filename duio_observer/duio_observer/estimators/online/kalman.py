@@ -1,0 +1,121 @@
+"""The exact diffuse Kalman filter, which decouples unknown inputs with no rank condition.
+
+    predict   P ← A P Aᵀ + Q        D ← orth [A D, W]
+    update    C D = U Σ Vᵀ          E = D Vᵣ Σᵣ⁻¹ Uᵣᵀ        N = (the other columns of U)ᵀ
+              S = C P Cᵀ + R        M = E + (P Cᵀ − E S) Nᵀ (N S Nᵀ)⁻¹ N
+              x ← x + M e           P ← (I − M C) P (I − M C)ᵀ + M R Mᵀ
+              D ← D (the other columns of V)
+
+Everything here is in the units of `scaling.py`, so that one tolerance suits every state.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from duio_core.linalg import Array
+from duio_observer.estimators.plain_data import PlainData
+
+# A share of a unit vector that is no more than rounding.
+ROUNDING = 1e-10
+# A sample that sees less than this of a diffuse direction would resolve it with a variance too
+# large to compute with. It is set aside, and the direction stays diffuse.
+_FAINT = 1e-5
+
+
+@dataclass(slots=True, eq=False)
+class Gaussian(PlainData):
+    """x with an error of covariance P, and of any size along the orthonormal columns of D."""
+
+    x: Array
+    P: Array
+    D: Array
+
+
+class Innovation(NamedTuple):
+    """The residual e of some samples, and what the prior expects of it."""
+
+    e: Array
+    C: Array
+    R: Array
+    precision: Array
+    """Nᵀ (N S Nᵀ)⁻¹ N: the inverse of S on the part of e that nothing unknown can explain."""
+    gain: Array
+    D: Array
+    """The directions that these samples leave diffuse."""
+
+
+def predict(belief: Gaussian, x: Array, A: Array, Q: Array, W: Array) -> Gaussian:
+    """`x` is the predicted state, and W has orthonormal columns."""
+    D = span(np.hstack([A.dot(belief.D), W])) if belief.D.size else W
+    return Gaussian(x, A.dot(belief.P).dot(A.T) + Q, D)
+
+
+def innovate(prior: Gaussian, e: Array, C: Array, R: Array) -> Innovation:
+    cross = prior.P.dot(C.T)
+    S = C.dot(cross) + R
+    if not prior.D.size:
+        precision = _inverse(S)
+        return Innovation(e, C, R, precision, cross.dot(precision), prior.D)
+    E, N, D = _split(C.tobytes(), prior.D.tobytes(), len(prior.x))
+    precision = N.T.dot(_inverse(N.dot(S).dot(N.T))).dot(N)
+    return Innovation(e, C, R, precision, E + (cross - E.dot(S)).dot(precision), D)
+
+
+def update(prior: Gaussian, innovation: Innovation) -> Gaussian:
+    e, C, R, _, M, D = innovation
+    kept = identity(len(prior.x)) - M.dot(C)
+    x = prior.x + M.dot(e)
+    if D.size:
+        kept, M = kept - D.dot(D.T.dot(kept)), M - D.dot(D.T.dot(M))
+    P = kept.dot(prior.P).dot(kept.T) + M.dot(R).dot(M.T)
+    return Gaussian(x, 0.5 * (P + P.T), D)
+
+
+def span(columns: Array) -> Array:
+    """Return an orthonormal basis of columns that are of about unit size, or else are nothing."""
+    if not columns.size:
+        return columns
+    U, values, _ = np.linalg.svd(columns, full_matrices=False)
+    return _without_rounding(U[:, values > ROUNDING * max(1.0, values[0])])
+
+
+def complement(D: Array) -> Array:
+    """Return an orthonormal basis of all that is orthogonal to the orthonormal columns of D."""
+    return _without_rounding(np.linalg.svd(D)[0][:, D.shape[1] :]) if D.size else identity(len(D))
+
+
+@lru_cache(maxsize=16)
+def identity(size: int) -> Array:
+    return np.eye(size)
+
+
+# A linear plant meets the same few sets of rows and of unknown inputs again and again.
+@lru_cache(maxsize=256)
+def _split(rows: bytes, directions: bytes, size: int) -> tuple[Array, Array, Array]:
+    """Return E, N and the new D."""
+    C, D = np.frombuffer(rows).reshape(-1, size), np.frombuffer(directions).reshape(size, -1)
+    lengths = np.linalg.norm(C, axis=1)
+    lengths[lengths == 0] = 1.0
+    U, values, Vt = np.linalg.svd(C.dot(D) / lengths[:, None])
+    seen, touched = int(np.sum(values > _FAINT)), int(np.sum(values > ROUNDING))
+    combinations = U.T / lengths
+    E = D.dot(Vt[:seen].T / values[:seen]).dot(combinations[:seen])
+    return E, combinations[touched:], _without_rounding(D.dot(Vt[seen:].T))
+
+
+def _without_rounding(basis: Array) -> Array:
+    """Left in, an unstable plant would grow it until a diffuse state seemed to be measured."""
+    return np.where(np.abs(basis) > 1e-13, basis, 0.0)
+
+
+def _inverse(S: Array) -> Array:
+    try:
+        return np.linalg.inv(S)
+    except np.linalg.LinAlgError:
+        # Repeated rows, whose noise is lost in the rounding of a very wide prior.
+        return np.linalg.inv(S + 1e-12 * np.diag(np.diag(S)) + 1e-100 * identity(len(S)))

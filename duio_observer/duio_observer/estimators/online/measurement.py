@@ -1,0 +1,183 @@
+"""The samples of one step, whoever made them, as one measurement."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from duio_core.angles import wrap_rows
+from duio_core.linalg import Array
+from duio_core.models.interfaces import Sensor
+from duio_observer.estimators.interface import LARGEST_VALUE
+from duio_observer.estimators.online.model import NetworkModel
+from duio_observer.estimators.online.samples import Samples
+
+# The variance given to a row that is stated to have none, in squared units of `scaling.py`.
+_LEAST_NOISE = 1e-12
+_REMEMBERED = 64
+
+SIGHTINGS = -1
+
+
+class SourceId(NamedTuple):
+    origin: int
+    row: int
+    """A row of the node's sensor, or SIGHTINGS."""
+
+
+class Group(NamedTuple):
+    """Rows of a measurement that are accepted or rejected together: a value, or a sighting."""
+
+    source: SourceId
+    start: int
+    stop: int
+
+
+class Measurement(NamedTuple):
+    """e = y − h(z), with its Jacobian and its noise."""
+
+    e: Array
+    C: Array
+    R: Array
+    groups: tuple[Group, ...]
+    linear_rows: int
+    """They come first."""
+    periods: Array | None
+    """Of the linear rows, if any of them wraps."""
+    undefined: tuple[SourceId, ...]
+    """Samples that were left out, since their model has left its domain."""
+
+
+class _Stack(NamedTuple):
+    C: Array
+    R: Array
+    groups: tuple[Group, ...]
+    periods: Array | None
+
+
+_Layout = tuple[tuple[int, tuple[int, ...]], ...]
+
+
+class Stacker:
+    def __init__(self, model: NetworkModel) -> None:
+        self._model = model
+        self._stacks: dict[_Layout, _Stack] = {}
+
+    def __call__(self, samples: Sequence[Samples], z: Array) -> Measurement:
+        """Return the measurement, linearised at z."""
+        nodes = self._model.nodes
+        layout, values, others, own_noise = [], list[float](), [], []
+        for one in samples:
+            linear = nodes[one.origin].sensor.linear
+            if one.rows and linear:
+                if one.variances:
+                    own_noise.append((len(values), one.variances))
+                layout.append((one.origin, one.rows))
+                values += one.values
+            if one.sightings or (one.rows and not linear):
+                others.append(one)
+        C, R, groups, periods = self._stack(tuple(layout))
+        e = np.array(values) - C.dot(z)
+        if periods is not None:
+            e = wrap_rows(e, periods)
+        for start, variances in own_noise:
+            R = _with_variances(R, start, variances)
+        stacked = Measurement(e, C, R, groups, len(e), periods, ())
+        return self._extended(stacked, others, z * self._model.units) if others else stacked
+
+    def _stack(self, layout: _Layout) -> _Stack:
+        if (stack := self._stacks.get(layout)) is not None:
+            return stack
+        model = self._model
+        zero = np.zeros(len(model.units))
+        size = sum(len(rows) for _, rows in layout)
+        C, R, periods = np.zeros((size, len(zero))), np.zeros((size, size)), np.zeros(size)
+        groups: list[Group] = []
+        for origin, rows in layout:
+            sensor, picked, start = model.nodes[origin].sensor, list(rows), len(groups)
+            block = slice(start, start + len(rows))
+            C[block] = np.hstack(sensor.expect(zero[: model.n], zero[model.n :])[1:])[picked]
+            R[block, block] = sensor.noise[np.ix_(picked, picked)]
+            periods[block] = sensor.periods[picked]
+            groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, start)]
+        C *= model.units
+        if len(self._stacks) >= _REMEMBERED:
+            self._stacks.clear()
+        stack = _Stack(C, _floored(R, C), tuple(groups), periods if periods.any() else None)
+        self._stacks[layout] = stack
+        return stack
+
+    def _extended(self, linear: Measurement, samples: Sequence[Samples], z: Array) -> Measurement:
+        """Append the nonlinear rows and the sightings."""
+        model, n, start = self._model, self._model.n, linear.linear_rows
+        x, u = z[:n], z[n:]
+        size = start + sum(_nonlinear_rows(one, model.nodes[one.origin].sensor) for one in samples)
+        e, C, R = np.empty(size), np.empty((size, len(z))), np.zeros((size, size))
+        groups = list(linear.groups)
+
+        def append(sensor: Sensor, y: Sequence[float], rows: list[int] | slice, at: int) -> int:
+            expected, block = sensor.expect(x, u), slice(at, at + len(sensor.noise[rows]))
+            e[block] = sensor.residual(np.array(y), expected.y)[rows]
+            C[block, :n], R[block, block] = expected.C[rows], sensor.noise[rows][:, rows]
+            if len(u):
+                C[block, n:] = expected.D[rows]
+            return block.stop
+
+        at = start
+        for one in samples:
+            node = model.nodes[one.origin]
+            if one.rows and not node.sensor.linear:
+                given = dict(zip(one.rows, one.values, strict=True))
+                y = [given.get(row, 0.0) for row in range(len(node.sensor.noise))]
+                first, at = at, append(node.sensor, y, list(one.rows), at)
+                R = _with_variances(R, first, one.variances)
+                places = enumerate(one.rows, first)
+                groups += [Group(SourceId(one.origin, row), i, i + 1) for i, row in places]
+            for target, values in one.sightings:
+                first, at = at, append(node.sightings[target], values, slice(None), at)
+                groups.append(Group(SourceId(one.origin, SIGHTINGS), first, at))
+        C[start:] *= model.units
+        e[:start], C[:start], R[:start, :start] = linear.e, linear.C, linear.R
+        whole = Measurement(e, C, R, tuple(groups), start, linear.periods, ())
+        if not math.sqrt(e.dot(e) + np.vdot(C, C)) < LARGEST_VALUE:
+            defined = np.abs(np.column_stack([e, C])).max(axis=1) < LARGEST_VALUE
+            broken = [group for group in groups if not defined[group.start : group.stop].all()]
+            whole = without(whole, broken)._replace(undefined=tuple(g.source for g in broken))
+        return whole if whole.R.diagonal().all() else whole._replace(R=_floored(whole.R, whole.C))
+
+
+def without(measurement: Measurement, left_out: Sequence[Group]) -> Measurement:
+    e, C, R, groups, linear_rows, periods, undefined = measurement
+    rows: list[int] = []
+    kept = []
+    for group in groups:
+        if group not in left_out:
+            kept.append(Group(group.source, len(rows), len(rows) + group.stop - group.start))
+            rows += range(group.start, group.stop)
+    linear = [row for row in rows if row < linear_rows]
+    periods = None if periods is None else periods[linear]
+    R = R[np.ix_(rows, rows)]
+    return Measurement(e[rows], C[rows], R, tuple(kept), len(linear), periods, undefined)
+
+
+def _nonlinear_rows(samples: Samples, sensor: Sensor) -> int:
+    sighted = sum(len(sighting.values) for sighting in samples.sightings)
+    return sighted + (0 if sensor.linear else len(samples.rows))
+
+
+def _with_variances(R: Array, start: int, variances: Sequence[float]) -> Array:
+    """A row with a variance of its own is independent of the others."""
+    R = R.copy()
+    for row, variance in enumerate(variances, start):
+        if variance:
+            R[row], R[:, row] = 0.0, 0.0
+            R[row, row] = variance
+    return R
+
+
+def _floored(R: Array, C: Array) -> Array:
+    least = _LEAST_NOISE * np.maximum(np.sum(C * C, axis=1), 1e-100)
+    return np.asarray(R + np.diag(np.where(R.diagonal() > 0, 0.0, least)))

@@ -1,0 +1,111 @@
+"""The filter's step through the dynamics, given whichever inputs have arrived."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from duio_core.linalg import Array
+from duio_core.models.interfaces import Transition
+from duio_core.models.linear import TOLD_INPUT_NOISE
+from duio_observer.estimators.interface import LARGEST_VALUE
+from duio_observer.estimators.online import kalman
+from duio_observer.estimators.online.kalman import Gaussian
+from duio_observer.estimators.online.model import NetworkModel, lifted
+from duio_observer.estimators.online.samples import Samples
+
+# Variances, in squared units of `scaling.py`. An undetectable unstable state would overflow, so no
+# variance grows beyond the cap, which leaves four of a float's sixteen digits for the others.
+CAP = 1e12
+# Near the cap a variance no longer bounds the error, so from here on a state counts as unknown.
+UNKNOWN = 1e10
+
+_REMEMBERED = 64
+
+
+class Prediction:
+    def __init__(self, model: NetworkModel) -> None:
+        self._model = model
+        units = model.units
+        self._ratios, self._squares = units / units[:, None], np.outer(units, units)
+        self._no_directions = np.zeros((len(units), 0))
+        # Where nothing is known of an input, its last value is as good a guess as any.
+        self._carried = np.where(model.random, model.decay, 1.0)
+        self._linear: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
+
+    def __call__(self, belief: Gaussian, samples: Sequence[Samples]) -> tuple[Gaussian, list[int]]:
+        """Return the next step's prior, and the states whose equation has left its domain."""
+        model, n = self._model, self._model.n
+        told: dict[int, float] = {}
+        for one in samples:
+            if one.inputs:
+                told.update(zip(model.nodes[one.origin].knows, one.inputs, strict=True))
+        z = belief.x * model.units
+        u = z[n:] * self._carried
+        for index, value in told.items():
+            u[index] = value
+        transition = model.dynamics.transition(z[:n], u)
+
+        undefined: list[int] = []
+        if model.dynamics.linear:
+            key = tuple(told)
+            if (matrices := self._linear.get(key)) is None:
+                if len(self._linear) >= _REMEMBERED:
+                    self._linear.clear()
+                matrices = self._linear[key] = self._matrices(transition, key)
+        else:
+            if not _is_finite(transition):
+                transition, undefined = self._standing_still(transition, z[:n])
+            matrices = self._matrices(transition, tuple(told))
+        z[:n], z[n:] = transition.state, u
+        return kalman.predict(belief, z / model.units, *matrices), undefined
+
+    def _matrices(self, transition: Transition, told: Sequence[int]) -> tuple[Array, Array, Array]:
+        """Return A, Q and W."""
+        model, n = self._model, self._model.n
+        if not len(model.random):
+            return transition.A * self._ratios, transition.Q / self._squares, self._no_directions
+        A, G, Q = lifted(transition)
+        unknown = np.ones(len(model.random), dtype=bool)
+        unknown[list(told)] = False
+        A[:, n:] = G * (model.decay * unknown)
+        # A lasting input keeps a little variance when told, since fusion needs it to have some.
+        share = np.where(unknown, 1 - model.decay**2, TOLD_INPUT_NOISE**2 * (model.decay > 0))
+        Q += (G * (share * model.input_std**2)).dot(G.T)
+        W = G[:, unknown & ~model.random] / model.units[:, None]
+        return A * self._ratios, Q / self._squares, kalman.span(W / np.linalg.norm(W, axis=0))
+
+    def _standing_still(self, transition: Transition, x: Array) -> tuple[Transition, list[int]]:
+        """Nobody knows where these states went, so they stay, and become unknown."""
+        state, A, B, Q = (np.array(part) for part in transition)
+        broken = ~(np.abs(np.column_stack([state, A, B, Q.diagonal()])).max(axis=1) < LARGEST_VALUE)
+        state[broken], A[broken], B[broken] = x[broken], np.eye(len(x))[broken], 0.0
+        Q[broken], Q[:, broken] = 0.0, 0.0
+        Q[broken, broken] = CAP * self._model.units[: len(x)][broken] ** 2
+        return Transition(state, A, B, Q), np.flatnonzero(broken).tolist()
+
+
+def bounded(belief: Gaussian, before: Array, *, unstable: bool) -> Gaussian:
+    """Clip the variance at the cap, and keep what is unknown from running away from `before`."""
+    x, P, D = belief.x, belief.P, belief.D
+    if P.trace() > CAP:
+        values, vectors = np.linalg.eigh(P)
+        over = values > CAP
+        directions = vectors[:, over]
+        P = P - (directions * (values[over] - CAP)).dot(directions.T)
+        # Rounding at this size must not make a small variance negative.
+        P = P + np.diag(1e-15 * np.abs(belief.P.diagonal()))
+        if unstable:
+            x = x - directions.dot(directions.T.dot(x - before))
+    elif not D.size:
+        return belief
+    if unstable and D.size:
+        x = x - D.dot(D.T.dot(x - before))
+    return Gaussian(x, P, D)
+
+
+def _is_finite(transition: Transition) -> bool:
+    total = sum(float(np.vdot(part, part)) for part in transition)
+    return math.sqrt(total) < LARGEST_VALUE
