@@ -1,10 +1,11 @@
 """Latency and memory of an observer process, against a bare rclpy relay in the same run.
 
-This script plays n2's sensor and both of its neighbours in ring5. Usage: [STEPS_FOR_MEMORY]
+This script plays n2's sensor and both of its neighbours in ring5.
 """
 
 from __future__ import annotations
 
+import argparse
 import os
 import subprocess
 import sys
@@ -13,6 +14,7 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import checkouts
 import numpy as np
 import psutil
 from rclpy.executors import Executor
@@ -21,7 +23,7 @@ from rclpy.node import Node
 import duio
 from duio.bundled import locate
 from duio_msgs import msg
-from duio_observer.probes import PROBES
+from duio_observer.estimators.fixed_gain.error_samples import ERROR_SAMPLES
 from duio_ros import qos
 from duio_ros.running import executor_for, ros_context
 
@@ -51,27 +53,33 @@ RELAYS = ("relay", "events_relay")
 
 
 class Driver(Node):
-    def __init__(self, model: int) -> None:
+    def __init__(self, model: int, observers: list[str]) -> None:
         super().__init__("driver")
         self.answered_at: float | None = None
         self.step = 0
         ends = {name: (f"{name}/in", f"{name}/out", msg.Sample) for name in RELAYS}
-        ends["observer"] = ("n2/measurement", "n2/estimate", msg.Estimate)
+        for name in observers:
+            ends[name] = (f"{name}/n2/measurement", f"{name}/n2/estimate", msg.Estimate)
         self.entries = {}
         for name, (inward, outward, kind) in ends.items():
             self.entries[name] = self.create_publisher(msg.Sample, inward, qos.OFFERED)
             self.create_subscription(kind, outward, self._on_answer, qos.FRESH, raw=True)
-        self._input = self.create_publisher(msg.Sample, "n2/input", qos.OFFERED)
-        self._neighbours = [
-            self.create_publisher(msg.Estimate, f"{name}/estimate", qos.OFFERED)
-            for name in ("n1", "n3")
+        self._inputs = [
+            self.create_publisher(msg.Sample, f"{name}/n2/input", qos.OFFERED) for name in observers
         ]
-        exchange = msg.Exchange(model=model, round=255, clean=True, probes=[0.0] * 6 * PROBES)
+        self._neighbours = [
+            self.create_publisher(msg.Estimate, f"{name}/{other}/estimate", qos.OFFERED)
+            for name in observers
+            for other in ("n1", "n3")
+        ]
+        exchange = msg.Exchange(
+            model=model, round=255, clean=True, probes=[0.0] * 6 * ERROR_SAMPLES
+        )
         self._estimate = msg.Estimate(state=[0.0] * 6, variance=[1e-4] * 6, exchange=exchange)
         self._y, self._u = msg.Sample(values=[0.01, -0.01]), msg.Sample(values=[0.0] * 3)
 
     def is_matched(self) -> bool:
-        publishers = [*self.entries.values(), self._input, *self._neighbours]
+        publishers = [*self.entries.values(), *self._inputs, *self._neighbours]
         return all(publisher.get_subscription_count() for publisher in publishers)
 
     def ask(self, name: str, executor: Executor) -> float:
@@ -86,7 +94,8 @@ class Driver(Node):
 
     def finish_step(self) -> None:
         self._u.step = self._estimate.step = self.step
-        self._input.publish(self._u)
+        for publisher in self._inputs:
+            publisher.publish(self._u)
         for publisher in self._neighbours:
             publisher.publish(self._estimate)
         self.step += 1
@@ -116,7 +125,7 @@ def measure(
     }
     for name, (median, slowest, memory) in figures.items():
         print(f"{name}: median {median:.3f} ms, 99th percentile {slowest:.3f} ms, {memory:.1f} MB")
-    for name in RELAYS:
+    for name in [name for name in figures if name != "observer"]:
         ratios = np.divide(figures["observer"], figures[name])
         print(f"observer / {name}: " + ", ".join(f"{ratio:.2f}" for ratio in ratios))
 
@@ -132,6 +141,11 @@ def megabytes(process: psutil.Process) -> float:
 
 
 def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("steps", nargs="?", type=int, default=100_000, help="to watch memory over")
+    checkouts.add_option(parser)
+    options = parser.parse_args()
+    observers = {"observer": None, **({"other": options.against} if options.against else {})}
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.setdefault("ROS_DOMAIN_ID", "7")
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -142,17 +156,23 @@ def main() -> None:
         # First, so that the relays inherit the same DDS settings.
         stack.enter_context(ros_context([]))
         commands = {name: ["-c", RELAY, name] for name in RELAYS}
-        commands["observer"] = ["-m", "duio_observer.ros.main", "n2", "--ros-args"]
-        for setting in (f"scenario:={locate('ring5')}", f"gains_file:={gains}", "sim:=true"):
-            commands["observer"] += ["-p", setting]
+        for name in observers:
+            commands[name] = ["-m", "duio_observer.ros.main", "n2", "--ros-args"]
+            commands[name] += ["-r", f"__ns:=/{name}"]
+            for setting in (f"scenario:={locate('ring5')}", f"gains_file:={gains}", "sim:=true"):
+                commands[name] += ["-p", setting]
         processes = {}
         for name, command in commands.items():
-            processes[name] = psutil.Popen([sys.executable, *command], stderr=subprocess.DEVNULL)
+            processes[name] = psutil.Popen(
+                [sys.executable, *command],
+                stderr=subprocess.DEVNULL,
+                env=checkouts.environment(observers.get(name)),
+            )
             stack.callback(processes[name].wait)
             stack.callback(processes[name].terminate)
-        driver = Driver(int(design.model, 16))
+        driver = Driver(int(design.model, 16), list(observers))
         with executor_for([driver]) as executor:
-            measure(driver, executor, processes, int(sys.argv[1]) if sys.argv[1:] else 100_000)
+            measure(driver, executor, processes, options.steps)
 
 
 if __name__ == "__main__":

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import argparse
 import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 
+import checkouts
 import numpy as np
 from filterpy.kalman import KalmanFilter
 
@@ -16,6 +19,14 @@ import duio
 
 STEPS = 5000
 REPEATS = 15
+METHODS = ("min_variance", "paper")
+# Times one run for each line that it reads.
+WORKER = """
+import sys, observer_step
+run = observer_step.duio_steps(sys.argv[1])
+for _ in sys.stdin:
+    print(run(), flush=True)
+"""
 
 
 def duio_steps(method: str) -> Callable[[], float]:
@@ -43,6 +54,25 @@ def duio_steps(method: str) -> Callable[[], float]:
         elapsed = time.process_time() - start
         assert estimate.status is duio.Status.OK
         return elapsed / len(work)
+
+    return run
+
+
+def in_checkout(checkout: Path | None, method: str) -> Callable[[], float]:
+    """Do `duio_steps` in a process of its own, which ends with this one."""
+    worker = subprocess.Popen(
+        [sys.executable, "-c", WORKER, method],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+        cwd=Path(__file__).parent,
+        env=checkouts.environment(checkout),
+    )
+
+    def run() -> float:
+        assert worker.stdout is not None
+        print(file=worker.stdin, flush=True)
+        return float(worker.stdout.readline())
 
     return run
 
@@ -76,15 +106,23 @@ def simulate_command(steps: int) -> tuple[float, float]:
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
 
 
-def main() -> None:
-    # First, because a child's peak memory counts that of its parent at the fork.
+def scaling() -> None:
     (short, small), (long, large) = simulate_command(10_000), simulate_command(100_000)
     print(
         f"simulate, 10,000 to 100,000 steps: {short:.1f} to {long:.1f} s, {long / short:.1f} times"
     )
     print(f"  peak memory: {small:.1f} to {large:.1f} MB, {large / small:.2f} times")
 
-    runs = {"filterpy": filterpy_steps(), **{m: duio_steps(m) for m in ("min_variance", "paper")}}
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    checkouts.add_option(parser)
+    against = parser.parse_args().against
+    runs = {"filterpy": filterpy_steps(), **{m: in_checkout(None, m) for m in METHODS}}
+    if against:
+        runs |= {f"{method} in {against}": in_checkout(against, method) for method in METHODS}
+    else:
+        scaling()
     best = dict.fromkeys(runs, float("inf"))
     for _ in range(REPEATS):
         for name, run in runs.items():

@@ -1,6 +1,6 @@
 """How `duio replay` scales with the recording, and how much faster than real time it runs.
 
-    python benchmarks/replay.py [TURTLEBOT3_BAG] [--seconds 120] [--repeats 3]
+    python benchmarks/replay.py [TURTLEBOT3_BAG] [--seconds 120] [--repeats 3] [--against CHECKOUT]
 
 Each figure is the least over some runs. The command writes CSV, in a process of its own.
 Time is CPU time. Scaling is measured on recordings that this script writes, in every format.
@@ -20,6 +20,7 @@ from pathlib import Path
 from time import process_time
 from typing import Any, NamedTuple
 
+import checkouts
 import numpy as np
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_typestore
@@ -62,7 +63,7 @@ class Cost(NamedTuple):
     megabytes: float
 
 
-def replay(scenario: Path | str, recording: Path) -> Cost:
+def replay(scenario: Path | str, recording: Path, checkout: Path | None = None) -> Cost:
     arguments = ["replay", str(scenario), str(recording), "--csv", os.devnull, "--json"]
     done = subprocess.run(
         [sys.executable, "-c", COMMAND, *arguments],
@@ -70,14 +71,18 @@ def replay(scenario: Path | str, recording: Path) -> Cost:
         text=True,
         check=False,
         # An installed package has its bytecode; here the first run leaves it.
-        env={**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": BYTECODE.name},
+        env={
+            **checkouts.environment(checkout),
+            "PYTHONDONTWRITEBYTECODE": "",
+            "PYTHONPYCACHEPREFIX": BYTECODE.name,
+        },
     )
     if done.returncode:
         sys.exit(done.stderr)
     return Cost(*map(float, done.stderr.split()[-2:]))
 
 
-def least_costs(jobs: list[tuple[Path | str, Path]], repeats: int) -> list[Cost]:
+def least_costs(jobs: list[tuple[Any, ...]], repeats: int) -> list[Cost]:
     """Take turns, so that a slow spell of the machine falls on all the jobs alike."""
     costs = np.array([[replay(*job) for job in jobs] for _ in range(repeats)])
     return [Cost(*cost) for cost in costs.min(axis=0)]
@@ -151,12 +156,26 @@ def speed(bag: Path, repeats: int) -> None:
         print(f"{part:24}{seconds:5.2f} s{(last - first) / seconds:5.0f} times")
 
 
+def compare(bag: Path | None, checkout: Path, seconds: int, repeats: int) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        scenario = Path(name) / "scenario.yaml"
+        scenario.write_text(SCENARIO)
+        jobs = [(scenario, write(Path(name), "mcap", seconds))]
+        for job in [*jobs, ("turtlebot3", bag)] if bag else jobs:
+            here, there = least_costs([job, (*job, checkout)], repeats)
+            print(f"{job[1].name}: {here.seconds:.2f} s, in {checkout} {there.seconds:.2f} s")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("bag", nargs="?", type=Path, help="a bag for the turtlebot3 scenario")
     parser.add_argument("--seconds", type=int, default=120, help="of the shorter recording")
     parser.add_argument("--repeats", type=int, default=3)
+    checkouts.add_option(parser)
     options = parser.parse_args()
+    if options.against:
+        compare(options.bag, options.against, options.seconds, options.repeats)
+        return
     if options.bag:
         speed(options.bag, options.repeats)
     scaling(options.seconds, options.repeats)

@@ -7,7 +7,7 @@ import pytest
 
 import duio
 from duio import Status
-from duio_core.models.linear import Model
+from duio_observer.estimators.factory import build_estimator
 from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.sensing.sources import stamped_feed
 
@@ -25,8 +25,8 @@ def compass(scale=1.0, field="orientation.yaw"):
         nodes={"a": node},
     )
     conditions = Conditions(starts_together=True)
-    stepper = Stepper(scenario, Model(scenario).node("a"), stamped_feed(scenario, "a"), conditions)
-    stepper.offer_gains(duio.design(scenario).nodes["a"], 1, 0)
+    stepper = Stepper(scenario, "a", stamped_feed(scenario, "a"), conditions)
+    stepper.offer(build_estimator(scenario, "a", duio.design(scenario).nodes["a"]), 1)
     return stepper
 
 

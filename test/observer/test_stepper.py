@@ -1,7 +1,7 @@
 """The state machine under any order of events."""
 
 import math
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -10,29 +10,37 @@ from hypothesis import strategies as st
 from scenarios import designed
 
 from duio_core.errors import InputError
-from duio_core.models.linear import Model
 from duio_core.records import Status
-from duio_observer.estimate import FINAL, Estimate, Pass
+from duio_observer.estimators.factory import build_estimator
+from duio_observer.estimators.fixed_gain.error_samples import COLUMNS
+from duio_observer.estimators.fixed_gain.state import SharedEstimate
+from duio_observer.estimators.interface import FINAL
+from duio_observer.network.inbox import Pass
 from duio_observer.network.stepper import Conditions, Stepper
-from duio_observer.probes import COLUMNS
 from duio_observer.sensing.numbered_feed import NumberedFeed
 from duio_observer.sensing.sources import stamped_feed
 
 DT = 0.1
 
 
-def make(rounds=0, stamped=False):
+@cache
+def estimator(rounds=0):
     scenario, design = designed("ring5", method="min_variance", rounds=rounds)
+    return build_estimator(scenario, "n2", design.nodes["n2"])
+
+
+def make(rounds=0, stamped=False):
+    scenario, _ = designed("ring5", method="min_variance", rounds=rounds)
     feed = stamped_feed(scenario, "n2") if stamped else NumberedFeed(2, 3, DT)
-    stepper = Stepper(scenario, Model(scenario).node("n2"), feed, Conditions())
-    stepper.offer_gains(design.nodes["n2"], 1, 0)
-    return stepper, design.nodes["n2"]
+    stepper = Stepper(scenario, "n2", feed, Conditions())
+    stepper.offer(estimator(rounds), 1)
+    return stepper
 
 
 def estimate(node, step, round_number=FINAL, value=0.0):
     samples = np.zeros((6, COLUMNS))
     samples[:, 0] = value
-    return Estimate(node, step, np.ones(6), Status.OK, "", round_number, samples, True, 0)
+    return SharedEstimate(node, step, round_number, samples, np.ones(6), Status.OK, (), True, 0)
 
 
 def sense(stepper, step, now):
@@ -53,13 +61,13 @@ def run_until(stepper, steps, neighbours=("n1", "n3")):
 
 
 def test_it_publishes_as_soon_as_the_measurement_is_in():
-    stepper, _ = make()
+    stepper = make()
     run_until(stepper, 20)
     assert stepper.missed_deadlines == 0
 
 
 def test_a_missing_neighbour_is_waited_for_until_the_deadline_only():
-    stepper, _ = make()
+    stepper = make()
     run_until(stepper, 1, neighbours=["n1"])
     sense(stepper, 1, DT)
     assert not list(stepper.advance(DT))
@@ -70,24 +78,24 @@ def test_a_missing_neighbour_is_waited_for_until_the_deadline_only():
 
 
 def test_gains_take_effect_at_their_step_or_at_once_when_it_has_passed():
-    stepper, gains = make()
-    stepper.offer_gains(gains, 2, 5)
+    stepper = make()
+    stepper.offer(estimator(), 2, 5)
     run_until(stepper, 5)
-    assert (stepper.gains_accepted, stepper.gains_version) == (2, 1)
+    assert (stepper.newest_version, stepper.version) == (2, 1)
     sense(stepper, 5, 0.5)
     list(stepper.advance(0.5))
-    assert stepper.gains_version == 2
+    assert stepper.version == 2
 
-    stepper.offer_gains(gains, 4, 3)
+    stepper.offer(estimator(), 4, 3)
     sense(stepper, 6, 0.6)
     list(stepper.advance(0.7))
-    assert stepper.gains_version == 4
+    assert stepper.version == 4
     with pytest.raises(InputError, match="not newer than 4"):
-        stepper.offer_gains(gains, 3, 100)
+        stepper.offer(estimator(), 3, 100)
 
 
 def test_a_late_node_starts_from_a_neighbours_estimate():
-    stepper, _ = make()
+    stepper = make()
     sense(stepper, 500, 0.0)
     assert list(stepper.advance(0.0)) == [Pass("n2", 500, FINAL)]
     stepper.receive(estimate("n3", 500, value=1e-3), 0.0)
@@ -97,28 +105,99 @@ def test_a_late_node_starts_from_a_neighbours_estimate():
     assert first.state[0] == pytest.approx(1.039e-3)
 
 
-def test_a_younger_namesake_is_refused_until_the_elder_has_gone():
-    stepper, _ = make()
+def test_a_second_node_of_one_name_is_refused_until_the_first_has_gone():
+    stepper = make()
     for step in range(20):
         sense(stepper, step, step * DT)
         list(stepper.advance(step * DT + DT / 2))
         if step < 10:
             stepper.receive(estimate("n1", step), step * DT, instance=1)
         stepper.receive(estimate("n1", step, value=7.0), step * DT, instance=2)
-        held = stepper.inbox.get("n1", step, FINAL)
-        assert (held is not None and held.state[0] == 7.0) == (step >= 15)
+        held = stepper.inbox.take((step, FINAL), step)
+        assert any(one.state[0] == 7.0 for one in held) == (step >= 15)
 
 
 def test_a_restarted_plant_resets_the_node():
-    stepper, _ = make()
+    stepper = make()
     run_until(stepper, 200)
     sent = []
     for step in range(40):
         sense(stepper, step, 20 + step * DT)
         sent += stepper.advance(20 + step * DT + DT / 4)
     assert stepper.restarts == 1
-    assert isinstance(sent[-1], Estimate)
+    assert isinstance(sent[-1], SharedEstimate)
     assert sent[-1].step == 39
+
+
+class Listener:
+    """An estimator that only notes what it is handed."""
+
+    rounds, neighbours = 1, ("n1", "n3")
+
+    def __init__(self):
+        self.starts, self.heard = [], []
+
+    def init(self, start):
+        self.starts.append(start)
+        return start.step - 1
+
+    def step(self, state, samples, messages):
+        self.heard.append([(one.node, one.step, one.round) for one in messages])
+        return samples.step, *[estimate("n2", samples.step, 0)] * 2
+
+    def refine(self, state, messages):
+        self.heard.append([(one.node, one.step, one.round) for one in messages])
+        return state, *[estimate("n2", state)] * 2
+
+
+def listening(conditions):
+    scenario, _ = designed("ring5", method="min_variance", rounds=0)
+    stepper = Stepper(scenario, "n2", NumberedFeed(2, 3, DT), conditions, instance=77)
+    stepper.offer(Listener(), 1)
+    return stepper, stepper.estimator
+
+
+def test_an_estimator_gets_each_message_once_when_its_turn_has_come_or_passed():
+    stepper, listener = listening(Conditions())
+    arrivals = {
+        0: [("n1", 0, 0), ("n1", 2, 0), ("n5", 0, 0)],
+        1: [("n1", 0, FINAL), ("n1", 0, FINAL)],
+        2: [("n3", 1, FINAL), ("n3", 0, FINAL), ("n3", 0, 0), ("n3", 2, FINAL)],
+    }
+    for step, messages in arrivals.items():
+        for message in messages:
+            stepper.receive(estimate(*message), step * DT)
+        sense(stepper, step, step * DT)
+        list(stepper.advance(step * DT)), list(stepper.advance((step + 0.9) * DT))
+    assert listener.heard == [
+        [],
+        [("n1", 0, 0)],
+        [("n1", 0, FINAL)],
+        [],
+        [("n3", 0, 0), ("n3", 0, FINAL), ("n3", 1, FINAL)],
+        [("n1", 2, 0)],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("first", "simulated", "neighbours_say", "late", "alone"),
+    [
+        (0, True, None, False, False),
+        (500, False, Pass, False, False),
+        (500, True, Pass, True, False),
+        (500, False, estimate, True, False),
+        (500, False, None, False, True),
+    ],
+)
+def test_an_estimator_is_told_how_it_starts(first, simulated, neighbours_say, late, alone):
+    stepper, listener = listening(Conditions(simulated_plant=simulated))
+    for step in range(first, first + 30):
+        sense(stepper, step, step * DT)
+        list(stepper.advance(step * DT)), list(stepper.advance((step + 0.9) * DT))
+        for name in ("n1", "n3") if neighbours_say else ():
+            stepper.receive(neighbours_say(name, step, FINAL), (step + 0.9) * DT)
+    (start,) = listener.starts
+    assert (start.late, start.alone, start.instance) == (late, alone, 77)
 
 
 OFFSETS = st.one_of(st.integers(-3, 3), st.sampled_from([-(10**6), -70, 40, 70, 10**9]))
@@ -144,21 +223,8 @@ class Driver:
     """Feeds events to a stepper, and checks all that it sends."""
 
     def __init__(self, rounds, stamped):
-        self.stepper, self.gains = make(rounds, stamped)
+        self.stepper, self.rounds = make(rounds, stamped), rounds
         self.now, self.step, self.sent = 1000.0, 0, []
-        observer = self.stepper.observer
-        for method in ("update", "join", "refine"):
-            setattr(observer, method, self._checked(getattr(observer, method), method))
-
-    def _checked(self, call, method):
-        def checked(*arguments):
-            result = call(*arguments)
-            assert result.step == self.stepper.reading.step
-            wanted = result.step - (method != "refine")
-            assert all(other.step == wanted for other in arguments[-1]), "steps were mixed"
-            return result
-
-        return checked
 
     def apply(self, kind, *details):
         stepper = self.stepper
@@ -176,9 +242,8 @@ class Driver:
         elif kind == "wait":
             self.now += details[0]
         elif kind == "gains":
-            rule = replace(self.gains.rule, moments=self.gains.rule.moments[:1])
-            gains = replace(self.gains, rule=rule) if details[1] else self.gains
-            stepper.offer_gains(gains, stepper.gains_accepted + 1, self.step + details[0])
+            other = estimator(0 if details[1] else self.rounds)
+            stepper.offer(other, stepper.newest_version + 1, self.step + details[0])
         else:
             stepper.reset(np.ones(6) if details[0] else None)
         self.advance()
@@ -187,14 +252,16 @@ class Driver:
         sent = list(self.stepper.advance(self.now))
         self.sent += sent
         assert len(sent) < 1000, "a long catch-up"
-        assert all(np.isfinite(one.samples).all() for one in sent if isinstance(one, Estimate))
+        assert all(
+            np.isfinite(one.samples).all() for one in sent if isinstance(one, SharedEstimate)
+        )
         assert self.stepper.deadline > self.now, "work was left undone"
-        assert len(self.stepper.inbox) <= 2 * 70
+        assert len(self.stepper.inbox) <= 2 * 4 * 70
 
 
 @settings(max_examples=150, deadline=None, derandomize=True, database=None)
 @given(st.lists(EVENTS, min_size=10, max_size=80), st.sampled_from([0, 2]), st.booleans())
-def test_it_never_mixes_steps_or_stalls(events, rounds, stamped):
+def test_it_never_stalls(events, rounds, stamped):
     driver = Driver(rounds, stamped)
     for event in events:
         driver.apply(*event)
@@ -203,7 +270,7 @@ def test_it_never_mixes_steps_or_stalls(events, rounds, stamped):
         driver.apply("next")
     assert driver.stepper.deadline < math.inf
     finished = [one for one in driver.sent if one.round == FINAL][-10:]
-    assert all(isinstance(one, Estimate) for one in finished)
+    assert all(isinstance(one, SharedEstimate) for one in finished)
     assert np.all(np.diff([one.step for one in finished]) == 1)
     assert abs(finished[-1].step - driver.step) <= 4
 
@@ -228,7 +295,7 @@ def test_it_does_not_grow_under_a_flood(stamped):
 
 @pytest.mark.parametrize("stamped", [False, True])
 def test_a_process_that_has_stalled_loses_nothing_that_is_queued(stamped):
-    stepper, _ = make(stamped=stamped)
+    stepper = make(stamped=stamped)
     for step in range(20):
         sense(stepper, step, step * DT)
         for one in stepper.advance(step * DT):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from duio_core.linalg import Array
 from duio_core.records import Status
 
 # A row has dropped out after this many steps without a sample, so that a burst of loss is none,
@@ -47,7 +48,7 @@ def note_arrivals(timings: Timings, arrived: Sequence[bool]) -> Timings:
     return () if timings.count(_REGULAR) == len(timings) else timings
 
 
-def dropouts(timings: Timings, availability: Sequence[float]) -> tuple[Dropout, ...]:
+def dropouts(timings: Timings, availability: Sequence[float] | Array) -> tuple[Dropout, ...]:
     """`availability` is each row's stated share of the steps that bring a sample."""
     return tuple(
         Dropout(index)

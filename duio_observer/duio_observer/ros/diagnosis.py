@@ -6,7 +6,6 @@ import time
 from collections import Counter
 
 from duio_core.records import Status
-from duio_observer.health import findings_by_cause
 from duio_observer.network.stepper import Stepper
 from duio_observer.ros.exchange import Exchange
 from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
@@ -16,8 +15,8 @@ _SECONDS_TO_START = 10.0
 _STEPS_OF_CLOCK_SKEW = 5
 
 _REFUSALS = {
-    "stranger": "{} runs another model, so its estimates are not used",
-    "namesake": "two observers are called {}; only the elder is used",
+    "other model": "{} runs another model, so its estimates are not used",
+    "duplicate name": "two observers are called {}; only the first to start is used",
     "malformed": "{} sends malformed or non-finite estimates",
 }
 
@@ -37,18 +36,17 @@ class Diagnostician:
     def diagnose(self) -> Diagnosis:
         stepper, report = self._stepper, self._stepper.report()
         diagnosis, age = Diagnosis(), time.monotonic() - self._started
+        faults = stepper.estimate.faults if stepper.estimate else ()
         if report.status in (Status.DEGRADED, Status.UNDETECTABLE):
-            diagnosis.errors.update(findings_by_cause(report.detail).items())
+            diagnosis.errors.update((fault, str(fault)) for fault in faults)
         elif report.status is Status.CONTAMINATED:
-            diagnosis.warnings.update(findings_by_cause(report.detail).items())
+            diagnosis.warnings.update((fault, str(fault)) for fault in faults)
         elif report.status is Status.CONVERGING:
             diagnosis.notices[report.status] = report.detail
         elif report.status is not Status.OK:
             waiting = report.status is Status.WAITING
-            faults = (
-                diagnosis.notices if waiting and age < _SECONDS_TO_START else diagnosis.warnings
-            )
-            faults[report.detail if waiting else report.status] = report.detail
+            level = diagnosis.notices if waiting and age < _SECONDS_TO_START else diagnosis.warnings
+            level[report.detail if waiting else report.status] = report.detail
         diagnosis.warnings.update(self._sensors.diagnoses(age).items())
 
         refused = stepper.inbox.refused + self._exchange.refused
@@ -72,11 +70,14 @@ class Diagnostician:
             "gains version": report.gains_version,
             **self._rates({"estimates": stepper.steps_done, **self._sensors.received}),
             **{f"loss from {link.neighbour}": link.loss for link in report.links},
-            **{f"disagreement with {name}": rms for name, rms in stepper.disagreement().items()},
+            **{
+                f"disagreement with {name}": rms
+                for name, rms in self._exchange.disagreement().items()
+            },
             "missed deadlines": stepper.missed_deadlines,
             "refused estimates": refused.total(),
             "dropped samples": self._sensors.dropped,
-            "gated samples": sum(stepper.observer.gate.rejections) if stepper.observer else 0,
+            "gated samples": sum(row.gated for row in stepper.outcomes()),
             "time jumps": stepper.restarts,
         }
         return diagnosis

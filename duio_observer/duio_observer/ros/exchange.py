@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable
 from functools import partial
 
@@ -14,8 +15,10 @@ from duio_core.models.linear import NodeModel, fingerprint
 from duio_core.records import Belief, Report
 from duio_core.scenario import Scenario
 from duio_msgs import msg
-from duio_observer.estimate import LARGEST_VALUE, Estimate, Pass
-from duio_observer.probes import COLUMNS, PROBES
+from duio_observer.estimators.fixed_gain.error_samples import COLUMNS, ERROR_SAMPLES
+from duio_observer.estimators.fixed_gain.state import SharedEstimate
+from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Message
+from duio_observer.network.inbox import Pass
 from duio_ros import qos, topics
 from duio_ros.conversions import fill_report, set_stamp, status_from, to_array, to_sequence
 
@@ -29,11 +32,16 @@ class Exchange:
         scenario: Scenario,
         model: NodeModel,
         lockstep: bool,
-        receive: Callable[[Estimate | Pass, int], None],
+        receive: Callable[[Message, int], None],
     ) -> None:
         self.refused: Counter[tuple[str, str]] = Counter()
         """How many messages were not used, by neighbour and reason."""
         self._states, self._receive = len(model.states), receive
+        self._name, self._plant_states = model.name, len(scenario.plant.states)
+        # Two steps each, since a neighbour may be one ahead.
+        self._latest: dict[str, deque[SharedEstimate]] = {
+            name: deque(maxlen=2) for name in (model.name, *scenario.neighbours[model.name])
+        }
         self._last_step = 2**31 / scenario.dt
         self._model = int(fingerprint(scenario), 16)
         # `duio run` keeps a lockstep free of namesakes, and a restart there may follow at once.
@@ -61,19 +69,21 @@ class Exchange:
                     qos.requested(lockstep),
                 )
 
-    def send(self, estimate: Estimate | Pass, belief: Belief | None, seconds: float) -> None:
+    def send(self, estimate: Message, belief: Belief | None, seconds: float) -> None:
         message = self._estimate if belief else self._round
         exchange = message.exchange
         set_stamp(message.header.stamp, seconds)
         message.step, exchange.round = estimate.step, estimate.round
-        if isinstance(estimate, Pass):
+        if not isinstance(estimate, SharedEstimate):
             message.state = exchange.probes = []
         else:
             message.state = to_sequence(estimate.samples[:, 0])
             exchange.probes = to_sequence(estimate.samples[:, 1:])
-            message.status, message.detail = estimate.status.value, estimate.detail
-            exchange.clean, exchange.handicap = estimate.clean, estimate.handicap
+            message.status = estimate.status.value
+            exchange.clean, exchange.handicap = estimate.unbiased, estimate.deficiency
+            self._remember(estimate)
         if belief:
+            message.detail = belief.detail
             message.variance = to_sequence(belief.variance)
             message.inputs = to_sequence(belief.inputs)
             message.input_variance = to_sequence(belief.input_variance)
@@ -84,33 +94,49 @@ class Exchange:
         set_stamp(self._report.header.stamp, seconds)
         self._publish_report(self._report)
 
+    def disagreement(self) -> dict[str, float]:
+        """Return the RMS difference to each neighbour that was heard in the last two steps."""
+        n = self._plant_states
+        own = {estimate.step: estimate.state[:n] for estimate in self._latest[self._name]}
+        return {
+            name: math.dist(other.state[:n], own[other.step]) / math.sqrt(n)
+            for name, latest in self._latest.items()
+            for other in latest
+            if name != self._name and other.step in own
+        }
+
+    def _remember(self, estimate: SharedEstimate) -> None:
+        if estimate.round == FINAL:
+            self._latest[estimate.node].append(estimate)
+
     def _on_message(self, neighbour: str, message: msg.Estimate) -> None:
         exchange, n = message.exchange, self._states
         sizes = (len(message.state), len(exchange.probes))
         if exchange.model != self._model:
-            self.refused[neighbour, "stranger"] += 1
+            self.refused[neighbour, "other model"] += 1
         elif not abs(message.step) < self._last_step:
             self.refused[neighbour, "malformed"] += 1
         elif sizes == (0, 0):
             self._receive(Pass(neighbour, message.step, exchange.round), exchange.instance)
-        elif sizes != (n, n * PROBES):
+        elif sizes != (n, n * ERROR_SAMPLES):
             self.refused[neighbour, "malformed"] += 1
         else:
             samples = np.empty((n, COLUMNS))
             samples[:, 0] = message.state
-            samples[:, 1:] = np.frombuffer(exchange.probes).reshape(n, PROBES)
+            samples[:, 1:] = np.frombuffer(exchange.probes).reshape(n, ERROR_SAMPLES)
             if not np.abs(samples).max() < LARGEST_VALUE:
                 self.refused[neighbour, "malformed"] += 1
                 return
-            estimate = Estimate(
+            estimate = SharedEstimate(
                 neighbour,
                 message.step,
-                to_array(message.variance),
-                status_from(message.status),
-                message.detail,
                 exchange.round,
                 samples,
+                to_array(message.variance),
+                status_from(message.status),
+                (),
                 exchange.clean,
                 exchange.handicap,
             )
+            self._remember(estimate)
             self._receive(estimate, exchange.instance)

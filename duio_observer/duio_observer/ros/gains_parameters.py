@@ -13,6 +13,7 @@ from duio_core.gains import NodeGains
 from duio_core.gains_file import decode_node_gains, encode_node_gains
 from duio_core.models.linear import NodeModel, fingerprint
 from duio_core.scenario import Scenario
+from duio_observer.estimators.factory import build_estimator
 from duio_observer.network.stepper import Stepper
 from duio_ros.topics import GAINS_DATA, GAINS_START_STEP, GAINS_VERSION
 
@@ -25,7 +26,10 @@ _NAMES = [name for name, _, _ in _DECLARATIONS]
 
 
 class GainsParameters:
-    def __init__(self, node: Node, scenario: Scenario, model: NodeModel, stepper: Stepper) -> None:
+    def __init__(
+        self, node: Node, scenario: Scenario, model: NodeModel, stepper: Stepper, simulated: bool
+    ) -> None:
+        self._simulated = simulated
         self._node, self._scenario, self._model, self._stepper = node, scenario, model, stepper
         self._current: list[object] = [default for _, default, _ in _DECLARATIONS]
         given = [
@@ -40,7 +44,7 @@ class GainsParameters:
     def adopt(self, gains: NodeGains) -> None:
         """Take gains from a file by the same way, so that the parameters show them."""
         data = encode_node_gains(gains, fingerprint(self._scenario), self._model.name)
-        values = (self._stepper.gains_accepted + 1, 0, data)
+        values = (self._stepper.newest_version + 1, 0, data)
         result = self._node.set_parameters_atomically(
             [Parameter(name, value=value) for name, value in zip(_NAMES, values, strict=True)]
         )
@@ -67,7 +71,10 @@ class GainsParameters:
         if not isinstance(values[2], str):
             raise InputError(f"{GAINS_DATA} must be text")
         gains = decode_node_gains(values[2], self._scenario, self._model)
-        self._stepper.offer_gains(gains, version, start_step)
+        estimator = build_estimator(
+            self._scenario, self._model.name, gains, simulated=self._simulated
+        )
+        self._stepper.offer(estimator, version, start_step)
         self._current = values
         self._node.get_logger().info(f"accepted gains version {version}, from step {start_step}")
 

@@ -15,7 +15,7 @@ from duio_core.names import ros_name
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
 from duio_msgs.srv import Reset
-from duio_observer.estimate import FINAL, LARGEST_VALUE, Estimate, Pass
+from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Message
 from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.ros.alarm import Alarm
 from duio_observer.ros.diagnosis import Diagnostician
@@ -57,7 +57,7 @@ class ObserverNode(Node):
             self._sensors = SensorSubscriptions(self, scenario, name, self._now, self._advance)
         feed: Feed = self._sensors.feed
         network = SimulatedNetwork(scenario) if simulated and inflicted else None
-        self._stepper = Stepper(scenario, model, feed, Conditions(network, lockstep, simulated))
+        self._stepper = Stepper(scenario, name, feed, Conditions(network, lockstep, simulated))
         self._exchange = Exchange(self, scenario, model, lockstep, self._on_neighbour)
         self._user_topics = UserTopics(self, scenario, model)
 
@@ -67,7 +67,7 @@ class ObserverNode(Node):
             self._report_if_idle,
             clock=Clock(clock_type=ClockType.STEADY_TIME),
         )
-        self._gains = GainsParameters(self, scenario, model, self._stepper)
+        self._gains = GainsParameters(self, scenario, model, self._stepper, simulated)
         if gains_file:
             self._gains.adopt(load_gains(gains_file, scenario).nodes[name])
         else:
@@ -98,7 +98,7 @@ class ObserverNode(Node):
         """Return the ROS time, which is zero until a simulated clock has spoken."""
         return float(self.get_clock().now().nanoseconds / 1e9) if self._ros_time else time.time()
 
-    def _on_neighbour(self, message: Estimate | Pass, instance: int) -> None:
+    def _on_neighbour(self, message: Message, instance: int) -> None:
         if now := self._now():
             self._stepper.receive(message, now, instance)
             self._advance(now)
@@ -112,9 +112,8 @@ class ObserverNode(Node):
             self._exchange.send(message, belief, time_of_step)
             if message.round == FINAL:
                 self._exchange.report(stepper.report(), time_of_step)
-            if belief and stepper.observer:
-                covariance = stepper.observer.gains.covariance
-                self._user_topics.publish(message.step, time_of_step, belief, covariance)
+            if belief:
+                self._user_topics.publish(message.step, time_of_step, belief, stepper.covariance)
         self._alarm.ring_by(stepper.deadline, now)
 
     def _report_if_idle(self) -> None:

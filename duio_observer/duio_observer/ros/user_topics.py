@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from rclpy.node import Node
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension
 
@@ -10,7 +12,6 @@ from duio_core.models.linear import NodeModel
 from duio_core.records import Belief
 from duio_core.scenario import Scenario
 from duio_msgs.msg import InputEstimate
-from duio_observer.health import published_covariance
 from duio_observer.ros.outputs import StandardOutputs
 from duio_ros import qos, topics
 from duio_ros.conversions import set_stamp, to_sequence
@@ -32,12 +33,13 @@ class UserTopics:
         outputs = [output for output in scenario.outputs if output.node == model.name]
         self._standard = StandardOutputs(node, outputs, model.states) if outputs else None
 
-    def publish(self, step: int, seconds: float, belief: Belief, predicted: Array) -> None:
-        """`predicted` is the design's covariance, which lends its correlations."""
+    def publish(
+        self, step: int, seconds: float, belief: Belief, covariance: Callable[[], Array]
+    ) -> None:
         stamp = self._inputs.header.stamp
         set_stamp(stamp, seconds)
         if self._standard:
-            self._standard.publish(stamp, belief, published_covariance(predicted, belief.variance))
+            self._standard.publish(stamp, belief, covariance())
         if self._state_publisher.get_subscription_count():
             self._state.data = to_sequence(belief.state)
             self._state_publisher.publish(self._state)

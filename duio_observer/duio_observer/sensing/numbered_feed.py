@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from duio_core.linalg import Array
-from duio_observer.estimate import LARGEST_VALUE
+from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.sensing.feed import Reading
 
 # Steps ahead of the next for which samples are kept; more than a queue of DDS holds back.

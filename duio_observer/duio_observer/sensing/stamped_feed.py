@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from duio_core.scenario import Scenario, Source
-from duio_observer.estimate import LARGEST_VALUE
+from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.sensing.buffer import SampleBuffer
 from duio_observer.sensing.clock import SensorClock
 from duio_observer.sensing.feed import Reading

@@ -7,6 +7,7 @@ import warnings
 from duio import offline
 from duio.api.building import scenario_from_arrays as scenario_from_arrays
 from duio.api.building import scenario_from_state_space as scenario_from_state_space
+from duio.api.observer import Estimate as Estimate
 from duio.api.observer import Observer as Observer
 from duio.api.observer import loss_warning, require_match, require_scenario
 from duio.bundled import locate
@@ -27,7 +28,6 @@ from duio_core.scenario_file import with_options as with_options
 from duio_design import check as checking
 from duio_design.check import CheckResult as CheckResult
 from duio_design.methods import designer
-from duio_observer.estimate import Estimate as Estimate
 
 
 def load_scenario(name_or_path: PathLike) -> Scenario:

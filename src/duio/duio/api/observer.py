@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 from math import hypot, inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from duio_core.errors import InputError, suggest
 from duio_core.gains import Design
 from duio_core.linalg import Array
-from duio_core.models.linear import Model, fingerprint
+from duio_core.models.linear import fingerprint
+from duio_core.records import Status
 from duio_core.scenario import Scenario
-from duio_observer import observer
-from duio_observer.estimate import FINAL, Estimate
-from duio_observer.gate import DEFAULT_GATE, PATIENCE, Gate
+from duio_observer.estimators import interface
+from duio_observer.estimators.factory import build_estimator
+from duio_observer.estimators.interface import FINAL, Message, Start, describe
+from duio_observer.sensing.feed import Reading
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -45,6 +48,45 @@ def loss_warning(scenario: Scenario, design: Design, label: str) -> str | None:
     return f"{label} is certified for {100 * certified:g}% loss, not for {100 * loss:g}%"
 
 
+@dataclass(slots=True, repr=False)
+class Estimate:
+    """One node's estimate at one step, with what a neighbour needs in order to use it."""
+
+    _estimate: interface.Estimate
+    message: Message
+
+    @property
+    def node(self) -> str:
+        return self.message.node
+
+    @property
+    def step(self) -> int:
+        return self.message.step
+
+    @property
+    def round(self) -> int:
+        return self.message.round
+
+    @property
+    def state(self) -> Array:
+        return self._estimate.state.copy()
+
+    @property
+    def variance(self) -> Array:
+        return self._estimate.variance.copy()
+
+    @property
+    def status(self) -> Status:
+        return self._estimate.status
+
+    @property
+    def detail(self) -> str:
+        return describe(self._estimate.faults)
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.node!r}, step={self.step}, {self.status.name}, state={self.state})"
+
+
 class Observer:
     """The observer of the node `name`: the code that the ROS node runs, without the waiting."""
 
@@ -52,13 +94,12 @@ class Observer:
         require_match(scenario, design)
         if name not in scenario.nodes:
             raise InputError(f"{scenario.name} has no node '{name}'{suggest(name, scenario.nodes)}")
-        node = Model(scenario).node(name)
-        gate = Gate(node, scenario.nodes[name].gate or DEFAULT_GATE, PATIENCE)
-        self._observer = observer.Observer(node, design.nodes[name], scenario.unknown_inputs, gate)
+        self._estimator = build_estimator(scenario, name, design.nodes[name])
         self._name, self._neighbours = name, frozenset(scenario.neighbours[name])
-        self._input_names = scenario.unknown_inputs
-        self._y_shape, self._u_shape = (node.sensor_rows,), (len(node.knows),)
-        self._estimate: Estimate | None = None
+        self._input_names, self._knows = scenario.unknown_inputs, scenario.nodes[name].knows
+        self._y_shape, self._u_shape = (len(scenario.nodes[name].noise),), (len(self._knows),)
+        self._state: Any = None
+        self._sent: Message | None = None
 
     def step(
         self, y: ArrayLike, u: ArrayLike | None = None, neighbours: Iterable[Estimate] = ()
@@ -68,60 +109,62 @@ class Observer:
         NaN in `y` is a missing sample. Leave out the estimate of a neighbour that was lost; an old
         one, or that of a node which is no neighbour, is ignored. The first call needs `y` alone.
         """
-        last = self._estimate
+        last = self._sent
         y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
         if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
             y, u = self._as_vectors(y, u)
-        heard = []
-        try:
-            for other in neighbours:
-                if other.node in self._neighbours:
-                    heard.append(other)
-                    if last is not None and other.step > last.step:
-                        raise InputError(
-                            f"{self._name} needs the estimates of step {last.step}, but "
-                            f"{other.node}'s is of step {other.step}: step every node before "
-                            "passing any on"
-                        )
-        except (AttributeError, TypeError) as error:
-            raise InputError(_NOT_ESTIMATES) from error
+        heard = self._messages(neighbours)
         if last is None:
-            join, start = self._observer.join, self._observer.start
-            self._estimate = join(y, u, heard) if heard else start(0, y, clean=True)
-        elif last.round == FINAL:
-            self._estimate = self._observer.update(y, u, heard)
-        else:
-            rounds = self._observer.gains.rounds
+            step = max((message.step + 1 for message in heard), default=0)
+            self._state = self._estimator.init(Start(step, late=bool(heard)))
+        elif last.round != FINAL:
+            rounds = self._estimator.rounds
             raise InputError(f"the design has {rounds} extra rounds: call refine for each")
-        return self._estimate
+        else:
+            step = last.step + 1
+            for other in heard:
+                if other.step >= step:
+                    raise InputError(
+                        f"{self._name} needs the estimates of step {last.step}, but "
+                        f"{other.node}'s is of step {other.step}: step every node before "
+                        "passing any on"
+                    )
+        self._state, estimate, sent = self._estimator.step(self._state, Reading(step, y, u), heard)
+        self._sent = sent
+        return Estimate(estimate, sent)
 
     def refine(self, neighbours: Iterable[Estimate]) -> Estimate:
         """Do one of the design's extra rounds, given what the neighbours have just returned."""
-        if self._estimate is None or self._estimate.round == FINAL:
+        if self._sent is None or self._sent.round == FINAL:
             raise InputError("no extra round is due: call step")
-        try:
-            heard = [other for other in neighbours if other.node in self._neighbours]
-        except (AttributeError, TypeError) as error:
-            raise InputError(_NOT_ESTIMATES) from error
-        self._estimate = self._observer.refine(heard)
-        return self._estimate
+        self._state, estimate, sent = self._estimator.refine(
+            self._state, self._messages(neighbours)
+        )
+        self._sent = sent
+        return Estimate(estimate, sent)
 
     @property
     def unknown_inputs(self) -> dict[str, float]:
         """The estimate of each unknown input over the last step, by name."""
-        if self._estimate is None:
+        if self._sent is None:
             raise InputError("there is no estimate yet: call step")
-        inputs = self._observer.belief(self._estimate).inputs
+        inputs, _ = self._estimator.inputs(self._state)
         return dict(zip(self._input_names, inputs.tolist(), strict=True))
+
+    def _messages(self, neighbours: Iterable[Estimate]) -> list[Message]:
+        try:
+            return [one.message for one in neighbours if one.message.node in self._neighbours]
+        except (AttributeError, TypeError) as error:
+            raise InputError(_NOT_ESTIMATES) from error
 
     def _as_vectors(self, y: Array, u: Array) -> tuple[Array, Array]:
         """Accept numbers and columns, and no input before the first step."""
         y, u = y.ravel(), u.ravel()
-        if self._estimate is None and not u.size:
+        if self._sent is None and not u.size:
             u = np.zeros(self._u_shape)
         if (y.shape, u.shape) != (self._y_shape, self._u_shape) or not np.isfinite(u).all():
             raise InputError(
                 f"{self._name} takes {self._y_shape[0]} values in y and a finite u for "
-                f"{list(self._observer.node.knows)}, not {y.size} values and u = {u}"
+                f"{list(self._knows)}, not {y.size} values and u = {u}"
             )
         return y, u

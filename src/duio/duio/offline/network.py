@@ -6,11 +6,11 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 
 from duio_core.gains import Design
-from duio_core.models.linear import Model
 from duio_core.records import Event
 from duio_core.scenario import Scenario
 from duio_design.supervision.supervisor import Supervisor
-from duio_observer.estimate import FINAL
+from duio_observer.estimators.factory import build_estimator
+from duio_observer.estimators.interface import FINAL
 from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.sensing.feed import Feed
 
@@ -21,13 +21,10 @@ class Network:
     ) -> None:
         self.steppers: dict[str, Stepper] = {}
         self._scenario, self._conditions, self._redesign = scenario, conditions, redesign
-        self._model = Model(scenario)
         self._supervisor = Supervisor(scenario, design)
 
     def start(self, name: str, feed: Feed) -> None:
-        self.steppers[name] = Stepper(
-            self._scenario, self._model.node(name), feed, self._conditions
-        )
+        self.steppers[name] = Stepper(self._scenario, name, feed, self._conditions)
         self._hand_gains(self.steppers[name])
 
     def stop(self, name: str) -> None:
@@ -66,4 +63,6 @@ class Network:
     def _hand_gains(self, stepper: Stepper) -> None:
         supervisor = self._supervisor
         gains = supervisor.plan.nodes[stepper.name]
-        stepper.offer_gains(gains, supervisor.version, supervisor.start_step)
+        simulated = self._conditions.simulated_plant
+        estimator = build_estimator(self._scenario, stepper.name, gains, simulated=simulated)
+        stepper.offer(estimator, supervisor.version, supervisor.start_step)

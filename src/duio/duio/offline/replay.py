@@ -67,7 +67,9 @@ class Replay:
         conditions = Conditions(SimulatedNetwork(scenario, faults=()), starts_together=True)
         self._network = Network(scenario, design, conditions, redesign=redesign)
         self._feeds = {name: stamped_feed(scenario, name) for name in scenario.nodes}
-        self._tallies = {name: SourceTally(name, feed) for name, feed in self._feeds.items()}
+        self._tallies = {
+            name: SourceTally(scenario.nodes[name], feed) for name, feed in self._feeds.items()
+        }
         self._collector = FrameCollector(scenario, with_truth=False)
         # A source that several nodes share is read once.
         self._users: dict[Source, list[tuple[str, StampedFeed, int]]] = {}
@@ -80,8 +82,7 @@ class Replay:
 
     @property
     def sources(self) -> list[SourceSummary]:
-        steppers = self._network.steppers
-        return [row for name in steppers for row in self._tallies[name].summarise(steppers[name])]
+        return [row for tally in self._tallies.values() for row in tally.summarise()]
 
     def run(
         self, path: PathLike, steps: int | None, progress: Callable[[float], None]
@@ -146,14 +147,14 @@ class Replay:
         self._now = max(self._now, now)
         dt = self._scenario.dt
         for stepper in self._network.settle(self._now, woken):
-            reading, observer = stepper.reading, stepper.observer
-            if reading is None or observer is None or reading.step > last:
+            reading, outcomes = stepper.reading, stepper.outcomes()
+            if reading is None or reading.step > last:
                 continue
             if stepper.restarts > self._restarts:
                 self._restarts = stepper.restarts
                 yield Event(reading.step * dt, "reset", "time jumped, so the observers restart")
-            self._tallies[stepper.name].note(observer)
-            used = np.where(observer.used, reading.y, np.nan)
+            self._tallies[stepper.name].note(outcomes)
+            used = np.where([row.used for row in outcomes], reading.y, np.nan)
             yield from self._collector.add(stepper.name, reading.step, stepper.belief(), used)
         if self._now >= self._reviewed + dt:
             self._reviewed = max(self._reviewed + dt, self._now - dt)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from duio_observer.network.stepper import Stepper
-from duio_observer.observer import Observer
+from duio_core.scenario import Node
+from duio_observer.estimators.interface import RowOutcome
 from duio_observer.sensing.stamped_feed import StampedFeed
 
 _FEWEST_TO_JUDGE = 30
@@ -35,7 +36,7 @@ class SourceSummary:
 
 
 class SourceTally:
-    def __init__(self, node: str, feed: StampedFeed) -> None:
+    def __init__(self, node: Node, feed: StampedFeed) -> None:
         rows = len(feed.samples_taken)
         self._node, self._feed = node, feed
         self._steps = 0
@@ -43,51 +44,40 @@ class SourceTally:
         self._gated, self._rejections = [0] * rows, [0] * rows
         self._tested, self._squares, self._variance = [0] * rows, [0.0] * rows, [0.0] * rows
 
-    def note(self, observer: Observer) -> None:
+    def note(self, outcomes: Sequence[RowOutcome]) -> None:
         """Count the step that the observer has just done."""
         self._steps += 1
-        for row, (count, used) in enumerate(
-            zip(self._feed.samples_taken, observer.used, strict=True)
-        ):
+        for row, (used, gated, innovation, variance) in enumerate(outcomes):
+            count = self._feed.samples_taken[row]
             self._missing[row] += not count
-            rejected = observer.gate.rejections[row] > self._rejections[row]
+            rejected, self._rejections[row] = gated > self._rejections[row], gated
             (self._used if used else self._gated if rejected else self._unused)[row] += count
-        self._rejections = list(observer.gate.rejections)
-        if surprises := observer.surprises():
-            # Each row against its prediction from all the others, so that the blame falls on one.
-            whitener, whitened = surprises
-            residuals = whitened.dot(whitener).tolist()
-            precisions = whitener.T.dot(whitener).diagonal().tolist()
-            for row in range(len(self._tested)):
-                noise = observer.node.R.item(row, row)
-                if precisions[row] * noise > 1e-12 or (precisions[row] and not noise):
-                    self._tested[row] += 1
-                    self._squares[row] += residuals[row] ** 2 / precisions[row]
-                    self._variance[row] += 1 / precisions[row]
+            if not math.isnan(innovation):
+                self._tested[row] += 1
+                self._squares[row] += innovation * innovation
+                self._variance[row] += variance
 
-    def summarise(self, stepper: Stepper) -> list[SourceSummary]:
-        assert stepper.observer is not None
-        node = stepper.observer.node
+    def summarise(self) -> list[SourceSummary]:
+        node = self._node
         summaries = []
         for index, channel in enumerate(self._feed.channels):
             label, dropped = channel.source.label, channel.dropped
-            if index >= node.sensor_rows:
+            if index >= len(node.noise):
                 used = channel.received - channel.invalid - dropped
-                summaries.append(
-                    SourceSummary(self._node, label, used, channel.invalid, 0, dropped)
-                )
+                summaries.append(SourceSummary(node.name, label, used, channel.invalid, 0, dropped))
                 continue
-            noise = float(node.R[index, index])
-            due_gaps = round(self._steps * (1 - node.availability[index]))
+            noise = float(node.noise[index, index])
+            availability = min(1.0, (channel.source.rate or math.inf) * self._feed.period)
+            due_gaps = round(self._steps * (1 - availability))
             missing = max(0, self._missing[index] - due_gaps)
             counts = (self._used[index], missing, self._gated[index], dropped + self._unused[index])
             share = 1 - self._missing[index] / max(1, self._steps)
             # Outages lower the share too, but leave the usual gap as it is.
             usual = self._feed.period / channel.clock.gap if channel.clock.gap else 1.0
-            slow = share > 0 and max(share, usual) < 0.75 * node.availability[index]
+            slow = share > 0 and max(share, usual) < 0.75 * availability
             rate = _rounded(share / self._feed.period) if slow else None
             fit = self._fit(index, noise)
-            summaries.append(SourceSummary(self._node, label, *counts, noise, *fit, rate))
+            summaries.append(SourceSummary(node.name, label, *counts, noise, *fit, rate))
         return summaries
 
     def _fit(self, row: int, noise: float) -> tuple[float | None, bool | None, float | None]:

@@ -1,11 +1,11 @@
-"""Noise for the probes: simulated errors that travel with every estimate.
+"""Monte Carlo error samples: simulated errors that travel with every estimate.
 
 A design predicts the error of a healthy network. What a dead neighbour three hops away does to it,
 no node can work out alone. So each node applies every update to a few simulated errors as well,
 driven by simulated noise, and sends them along. They meet the same gains and the same losses as the
 real error, so their spread says how large it is, whatever has happened.
 
-Column 0 of an array of samples is the real quantity. The other columns are the probes.
+Column 0 of an array of samples is the real quantity. The other columns are the error samples.
 """
 
 from __future__ import annotations
@@ -18,8 +18,8 @@ import numpy as np
 from duio_core.linalg import Array, covariance_root
 from duio_core.models.linear import NodeModel
 
-PROBES = 12
-COLUMNS = 1 + PROBES
+ERROR_SAMPLES = 12
+COLUMNS = 1 + ERROR_SAMPLES
 
 _TABLE_LENGTH = 251
 # Each draw comes equally often, so that an integrator gathers no drift from the repetition.
@@ -41,9 +41,10 @@ def shared_noise(size: int) -> Array:
 
 
 def step_noise(node: NodeModel) -> list[Array]:
-    """Return draws of the node's own sensor noise, stacked on draws of the plant's."""
+    """Return draws of the node's own sensor noise, of the plant's, and of none for its inputs."""
     own = covariance_root(node.R) @ _draws(zlib.crc32(node.name.encode()) | 1, len(node.R))
-    return list(np.concatenate([own, shared_noise(node.Gamma.shape[1])], axis=1))
+    exact = np.zeros((_TABLE_LENGTH, len(node.knows), COLUMNS))
+    return list(np.concatenate([own, shared_noise(node.Gamma.shape[1]), exact], axis=1))
 
 
 def _draws(seed: int, size: int) -> Array:

@@ -1,4 +1,4 @@
-"""Errors that no design predicts, guessed so that they can be added to the probes.
+"""Errors that no design predicts, sized so that they can be added to the error samples.
 
 Each function takes the design's deviation per state, and most return one row of samples per state.
 """
@@ -10,10 +10,10 @@ import numpy as np
 from duio_core.gains import NodeGains
 from duio_core.linalg import Array, regress
 from duio_core.models.linear import NodeModel
-from duio_observer.estimate import LARGEST_VALUE
-from duio_observer.probes import shared_noise, table_index
+from duio_observer.estimators.fixed_gain.error_samples import shared_noise, table_index
+from duio_observer.estimators.interface import LARGEST_VALUE
 
-# Errors of unknown size, as multiples of the design's deviation.
+# Errors of unknown size, in deviations of the design. One that is too large only delays OK.
 START = 10.0
 RECOVERED_STATE = 100.0
 _MISSED_INPUT = 1000.0
@@ -25,13 +25,13 @@ _BEHIND_A_MISFIT = 3.0
 def distance_from_zero(
     node: NodeModel, deviation: Array, y: Array, innovation_covariance: Array
 ) -> Array:
-    """Guess from the first measurement how many deviations each state is away from zero."""
+    """Judge from the first measurement how many deviations each state is away from zero."""
     rows = np.flatnonzero((np.abs(y) < LARGEST_VALUE) & node.C[: len(y)].any(axis=1))
     size = np.abs(y[rows])
     in_deviations = size / np.sqrt(np.diag(innovation_covariance)[rows])
     in_units = size / np.abs(node.C[rows]).max(axis=1)
-    guess = np.minimum(in_units.max(initial=0.0) / deviation, in_deviations.max(initial=0.0))
-    return np.asarray(np.clip(guess, START, _LARGEST))
+    distance = np.minimum(in_units.max(initial=0.0) / deviation, in_deviations.max(initial=0.0))
+    return np.asarray(np.clip(distance, START, _LARGEST))
 
 
 def in_any_direction(node: NodeModel, deviation: Array, multiple: Array | float) -> Array:

@@ -1,0 +1,212 @@
+"""One step with fixed gains: choose what to use, apply update.py, and judge the result."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from duio_core.angles import wrap
+from duio_core.gains import NodeGains
+from duio_core.linalg import Array
+from duio_core.models.linear import NodeModel
+from duio_core.records import Status
+from duio_observer.estimators.dropout import dropouts, note_arrivals
+from duio_observer.estimators.fixed_gain import unmodelled
+from duio_observer.estimators.fixed_gain.error_samples import step_noise, table_index
+from duio_observer.estimators.fixed_gain.gate import Gate, open_for
+from duio_observer.estimators.fixed_gain.health import DIVERGED, Prediction
+from duio_observer.estimators.fixed_gain.readout import Readout
+from duio_observer.estimators.fixed_gain.starting import Starter
+from duio_observer.estimators.fixed_gain.state import SharedEstimate, State
+from duio_observer.estimators.fixed_gain.update import Indices, Updates
+from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Fault
+from duio_observer.sensing.feed import Reading
+
+# While the health is steady the error samples are read only this often, which halves the cost.
+_STEPS_BETWEEN_CHECKS = 16
+_OK = Status.OK
+
+Stepped = tuple[State, SharedEstimate, SharedEstimate]
+
+
+class FixedGainEstimator:
+    """An `Estimator`. Only estimates of the same step and round are ever subtracted."""
+
+    def __init__(
+        self,
+        node: NodeModel,
+        gains: NodeGains,
+        input_names: Sequence[str],
+        gate: float,
+        periods: Sequence[float],
+    ) -> None:
+        """`gate` is a Mahalanobis distance, and `periods` are those at which the rows wrap."""
+        self.rounds, self.neighbours = gains.rounds, gains.neighbours
+        self._node, self._gains = node, gains
+        self._updates = updates = Updates(node, gains)
+        self._prediction = Prediction(node, gains)
+        self._gate = Gate(node, updates.innovation_covariance, gate)
+        self._starter = Starter(node, gains, self._prediction.deviation)
+        self.init, self.take_over = self._starter.init, self._starter.take_over
+        readout = Readout(node, gains, input_names, updates)
+        self.inputs, self.covariance = readout.inputs, readout.covariance
+        self.outcomes = readout.outcomes
+
+        self._deficiency = self._starter.deficiency
+        self._places = {name: place for place, name in enumerate(gains.neighbours)}
+        self._draws = step_noise(node)
+        self._sensed = slice(updates.y.start, updates.y.start + node.sensor_rows)
+        self._periods = [(row, period) for row, period in enumerate(periods) if period]
+        # A row that sees lost states has come back from a dropout, and needs the next design.
+        lost = node.C @ gains.lost.projector if gains.lost else np.zeros(node.C.shape)
+        usable = np.abs(lost).max(axis=1) <= 1e-6 * np.abs(node.C).max(axis=1)
+        self._usable_rows: Indices = tuple(np.flatnonzero(usable).tolist())
+
+    def step(self, state: State, samples: Reading, messages: Sequence[SharedEstimate]) -> Stepped:
+        health = state.health
+        if state.estimate is None or health.leader or not (health.unbiased and self._places):
+            others = [one for one in messages if one.step == state.step and one.round == FINAL]
+            if state.estimate is None and not others:
+                return self._start(state, samples.y)
+            adopt = self._starter.join if state.estimate is None else self._starter.follow
+            if adopted := adopt(state, others):
+                return self._advance(adopted, samples.y, samples.u, {}, False)
+            if health.leader:
+                state = replace(state, health=health._replace(leader=None))
+        heard, healthy = self._select(state, messages, FINAL)
+        return self._advance(state, samples.y, samples.u, heard, True, healthy)
+
+    def refine(self, state: State, messages: Sequence[SharedEstimate]) -> Stepped:
+        assert state.estimate is not None
+        last, x = state.estimate.round, state.estimate.samples
+        heard, _ = self._select(state, messages, last)
+        x = self._updates.round(last + 1, tuple(heard)).dot(np.concatenate((x, *heard.values())))
+        carried = np.concatenate((x, state.carried[len(x) :]))
+        before = (state.health, state.outliers, state.timings, state.product, state.rows, state.u)
+        return self._publish(State(state.step, carried, *before), last + 1)
+
+    def _start(self, state: State, y: Array) -> Stepped:
+        """Begin from the first measurement alone: x̂ = M y."""
+        covariance, deviation = self._updates.innovation_covariance, self._prediction.deviation
+        error = unmodelled.distance_from_zero(self._node, deviation, y, covariance)
+        state = self._starter.place(state, error, unbiased=state.health.unbiased)
+        missing = np.flatnonzero(~(np.abs(y) < LARGEST_VALUE)).tolist()
+        state.outliers = open_for(state.outliers, missing)
+        return self._advance(state, y, None, {}, True)
+
+    def _select(
+        self, state: State, messages: Sequence[SharedEstimate], round_number: int
+    ) -> tuple[dict[int, Array], bool]:
+        """Return the samples that may be used, by neighbour, and whether all of them are OK."""
+        heard, healthy = {}, True
+        for other in messages:
+            if (
+                other.step == state.step
+                and other.round == round_number
+                and other.deficiency <= self._deficiency
+                and (other.unbiased or not state.health.unbiased)
+                and other.node in self._places
+            ):
+                heard[self._places[other.node]] = other.samples
+                if other.status:
+                    healthy = False
+        return heard, healthy
+
+    def _advance(
+        self,
+        old: State,
+        y: Array,
+        u: Array | None,
+        heard: dict[int, Array],
+        feedback: bool,
+        healthy: bool = False,
+    ) -> Stepped:
+        """Apply the update. Without `u` it is the first, which is not gated."""
+        node, updates, step = self._node, self._updates, old.step + 1
+        operand = np.concatenate((old.carried, self._draws[table_index(step)], *heard.values()))
+        rows, timings = self._usable_rows, old.timings
+        if timings or not math.hypot(*y.tolist()) < LARGEST_VALUE:
+            arrived = [abs(value) < LARGEST_VALUE for value in y.tolist()]
+            rows = tuple([row for row in rows if row >= len(y) or arrived[row]])
+            y, timings = np.where(arrived, y, 0.0), note_arrivals(timings, arrived)
+        operand[self._sensed, 0] = y
+        if u is not None:
+            operand[updates.u, 0] = u
+            if node.measured_inputs:
+                operand[self._sensed.stop : updates.y.stop, 0] = u[list(node.measured_inputs)]
+            u = operand[updates.u, 0]
+
+        update = updates.step(rows, tuple(heard), feedback)
+        product = update.matrix.dot(operand)
+        if self._periods and self._wrap_angles(operand, product):
+            product = update.matrix.dot(operand)
+        # The new state is this call's own until it is returned.
+        state = State(
+            step, product[updates.carried], old.health, old.outliers, timings, product, rows, u
+        )
+        if u is not None and (
+            old.outliers.streaks
+            or math.hypot(*product[updates.whitened, 0].tolist()) > self._gate.distance
+        ):
+            innovation, healthy = product[updates.innovation], False
+            state.outliers, state.rows, misfits = self._gate.admit(old.outliers, innovation, rows)
+            update = updates.step(state.rows, tuple(heard), feedback)
+            update.matrix.dot(operand, product)
+            if misfits:
+                self._accept_misfits(state, misfits, product[updates.innovation, 0][misfits])
+        if not update.decoupled:
+            product[updates.x] += unmodelled.missed_input(node, self._prediction.deviation, step)
+            state.health = state.health.upset(Status.CONTAMINATED, unbiased=False)
+
+        if healthy and update.complete and state.health.steady and step % _STEPS_BETWEEN_CHECKS:
+            x, variance = product[updates.x], self._prediction.variance
+            state.estimate = estimate = SharedEstimate(
+                node.name, step, FINAL, x, variance, _OK, (), True, self._deficiency
+            )
+            return state, estimate, estimate
+        return self._publish(state, 0)
+
+    def _wrap_angles(self, operand: Array, product: Array) -> bool:
+        """Move each angle by whole turns to meet its prediction. Return whether any moved."""
+        moved = False
+        for row, period in self._periods:
+            innovation = product.item(self._updates.innovation.start + row, 0)
+            if turns := round((innovation - wrap(innovation, period)) / period):
+                operand[self._sensed.start + row, 0] -= turns * period
+                moved = True
+        return moved
+
+    def _accept_misfits(self, state: State, rows: list[int], innovation: Array) -> None:
+        """Either the estimate or these rows are far off, and the error samples must carry that."""
+        state.carried[self._updates.x] += unmodelled.behind_misfit(
+            self._node.C[rows], innovation, self._gains, self._prediction.deviation, state.step
+        )
+        health = state.health._replace(restarts_left=state.health.restarts_left - 1)
+        if health.restarts_left >= 0 and health.cause is Status.CONVERGING:
+            state.health, state.outliers = health, open_for(state.outliers, rows)
+        else:
+            state.health = health._replace(cause=Status.DEGRADED, misfits=tuple(rows))
+
+    def _publish(self, state: State, number: int) -> Stepped:
+        """Complete a new state with its estimate, as of the round `number`."""
+        x = state.carried[self._updates.x]
+        if number < self.rounds:
+            variance, status = self._prediction.variance, Status.CONVERGING
+            faults: tuple[Fault, ...] = ()
+        else:
+            number = FINAL
+            silent = dropouts(state.timings, self._node.availability) if state.timings else ()
+            state.health, variance, status, faults = self._prediction.judge(state.health, x, silent)
+            if state.health.variance_ratio > DIVERGED:
+                # Start again before anything overflows, and before a neighbour copies this.
+                state = self._starter.place(state, unmodelled.RECOVERED_STATE, unbiased=False)
+                state.health = state.health.upset(Status.DEGRADED, unbiased=False)
+                return self._publish(state, number)
+        quality = (state.health.unbiased, self._deficiency)
+        state.estimate = estimate = SharedEstimate(
+            self._node.name, state.step, number, x, variance, status, faults, *quality
+        )
+        return state, estimate, estimate
