@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from duio_core.scenario import Source
 from duio_core.timing import max_delay as max_delay
-from duio_observer.estimate import LARGEST_VALUE
+from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.sensing.buffer import SampleBuffer
 from duio_observer.sensing.clock import SensorClock
 from duio_observer.sensing.feed import Reading
