@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import scipy.linalg
 
 from duio_core.errors import DesignError
 from duio_core.gains import LostStates
-from duio_core.linalg import Array, Decoupling, decouple, spectral_radius
+from duio_core.linalg import RANK_TOLERANCE, Array, Decoupling, decouple, spectral_radius
 from duio_core.models.linear import NodeModel
 from duio_design.analysis.components import Component, listed
 from duio_design.analysis.subspaces import (
@@ -18,6 +19,7 @@ from duio_design.analysis.subspaces import (
     growing,
     involved_states,
     jointly_undetectable,
+    pooled,
     state_scale,
     undetectable,
 )
@@ -46,6 +48,17 @@ def require_observer(components: Sequence[Component]) -> None:
 def decouples(node: NodeModel) -> bool:
     """Whether rank(C W) = rank(W), for the rows that bring samples."""
     return _split(node, range(len(node.decoupled))).exact
+
+
+def unknowable(nodes: Sequence[NodeModel]) -> tuple[str, ...]:
+    """Name the states that no filter can know at the present step from all these nodes' data."""
+    whole = pooled(nodes)
+    names = set(involved_states(nodes, jointly_undetectable(nodes)))
+    if not decouples(whole):
+        unseen = whole.W - whole.W @ decouple(whole.C, whole.W).inverse @ whole.C @ whole.W
+        moved = (np.abs(unseen) > RANK_TOLERANCE * np.abs(whole.W).max(axis=0)).any(axis=1)
+        names.update(compress(whole.states, moved))
+    return tuple(name for name in whole.states if name in names)
 
 
 def decoupling_failure(node: NodeModel) -> str:
@@ -81,10 +94,10 @@ def detection_failure(nodes: Sequence[NodeModel], states: Sequence[str], *, spli
     if split:
         fixes.append("a link to a node that detects it")
     if inputs := hiding_inputs(nodes):
-        cause = f" once {_subject(inputs)} decoupled"
+        cause = f" once {subject(inputs)} decoupled"
         fixes.append(f"list {listed(inputs)} under plant.random")
     return (
-        f"{_subject(states)} undetectable from the sensors of "
+        f"{subject(states)} undetectable from the sensors of "
         f"{listed([node.name for node in nodes])}{cause}: an error there never shows and never "
         f"decays; {', or '.join(fixes)}"
     )
@@ -122,7 +135,7 @@ def lost_states(nodes: Sequence[NodeModel], circumstance: str) -> LostStates | N
     projector = _projector(basis, scale)
     held = _projector(growing(dynamics, basis), scale) @ projector
     names = involved_states(nodes, basis)
-    return LostStates(names, projector, held, f"{_subject(names)} undetectable {circumstance}")
+    return LostStates(names, projector, held, f"{subject(names)} undetectable {circumstance}")
 
 
 def hiding_inputs(nodes: Sequence[NodeModel]) -> list[str]:
@@ -145,7 +158,7 @@ def _not_decoupling(node: NodeModel, inputs: Collection[str]) -> NodeModel:
     return replace(node, W=node.W[:, kept], decoupled=tuple(node.decoupled[k] for k in kept))
 
 
-def _subject(names: Sequence[str]) -> str:
+def subject(names: Sequence[str]) -> str:
     return f"{listed(names)} {'is' if len(names) == 1 else 'are'}"
 
 

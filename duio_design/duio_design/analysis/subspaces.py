@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
@@ -45,16 +46,16 @@ def decoupled_dynamics(A: Array, C: Array, W: Array) -> tuple[Array, Array]:
 
 def jointly_undetectable(nodes: Sequence[NodeModel]) -> Array:
     """Return an orthonormal basis of what no pooling of the nodes' samples and inputs detects."""
-    _, PA, C = _pooled(nodes)
-    return undetectable(PA, C)
+    whole = pooled(nodes)
+    return undetectable(decoupled_dynamics(whole.A, whole.C, whole.W)[1], whole.C)
 
 
 def involved_states(nodes: Sequence[NodeModel], basis: Array) -> tuple[str, ...]:
     """Name the states that an error within span(basis) puts wrong."""
     if not basis.size:
         return ()
-    A, _, C = _pooled(nodes)
-    share = np.linalg.norm(orthonormal(basis / state_scale(A, C)[:, None]), axis=1)
+    whole = pooled(nodes)
+    share = np.linalg.norm(orthonormal(basis / state_scale(whole.A, whole.C)[:, None]), axis=1)
     return tuple(name for name, part in zip(nodes[0].states, share, strict=True) if part > 1e-7)
 
 
@@ -103,16 +104,16 @@ def complement(basis: Array) -> Array:
     return np.asarray(np.linalg.qr(basis, mode="complete")[0][:, basis.shape[1] :])
 
 
-def _pooled(nodes: Sequence[NodeModel]) -> tuple[Array, Array, Array]:
+def pooled(nodes: Sequence[NodeModel]) -> NodeModel:
+    """Return a node with every distinct row of `nodes` and no noise, told what any of them is."""
     first = nodes[0]
-    nobody_knows = [
-        column
-        for column, name in enumerate(first.decoupled)
-        if all(name in node.decoupled for node in nodes)
-    ]
+    names = tuple(name for name in first.decoupled if all(name in n.decoupled for n in nodes))
     C = np.vstack([node.C[node.availability > 0] for node in nodes])
     C = np.unique(C, axis=0) if len(C) else C
-    return first.A, decoupled_dynamics(first.A, C, first.W[:, nobody_knows])[1], C
+    W = first.W[:, [first.decoupled.index(name) for name in names]]
+    return replace(
+        first, C=C, R=np.zeros((0, 0)), availability=np.ones(len(C)), W=W, decoupled=names
+    )
 
 
 def _without_rounding(A: Array, C: Array) -> tuple[Array, Array]:

@@ -1,12 +1,14 @@
-"""The error of one filter that sees every sensor and every input, which no network can beat."""
+"""The error of one filter that sees every sensor and every input: no network does better."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from duio_core.errors import DesignError
+from duio_core.linalg import Array
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import DesignSettings, Node, Scenario
 from duio_design.analysis.components import Component
@@ -22,28 +24,35 @@ def centralised_rms(scenario: Scenario) -> float | None:
     It decouples the disturbances alone. A sensor slower than 1 / dt counts with its information
     spread evenly over the steps.
     """
-    centre, n = _centre(scenario), len(scenario.plant.states)
-    if not decouples(centre) or jointly_undetectable([centre]).size:
+    model, plant = Model(scenario), scenario.plant
+    covariance = stationary_covariance(
+        centre(model, [model.node(name) for name in scenario.nodes], plant.inputs)
+    )
+    if covariance is None:
+        return None
+    return float(np.sqrt(max(0.0, np.diag(covariance)[: len(plant.states)].mean())))
+
+
+def stationary_covariance(node: NodeModel) -> Array | None:
+    """Return the covariance at which a node's own filter settles, or None if it never does."""
+    if not decouples(node) or jointly_undetectable([node]).size:
         return None
     # A floor costs accuracy, and a bound must not pay more for it than a network does.
-    floor = floors([centre])
+    floor = floors([node])
     floor = replace(floor, process=1e-4 * floor.process)
     try:
-        solution = solve(
-            Component((centre,), {centre.name: ()}, 0.0), DesignSettings(), floor=floor
-        )
+        solution = solve(Component((node,), {node.name: ()}, 0.0), DesignSettings(), floor=floor)
     except DesignError:
         return None
-    variances = np.diag(solution.gains[centre.name].covariance)[:n]
-    return float(np.sqrt(max(0.0, variances.mean())))
+    return solution.gains[node.name].covariance
 
 
-def _centre(scenario: Scenario) -> NodeModel:
-    model, plant = Model(scenario), scenario.plant
-    known = {name for node in scenario.nodes.values() for name in node.knows}
-    knows = (*plant.inputs, *(name for name in plant.disturbances if name in known))
-    told = model.view(Node("centre", np.zeros((0, len(plant.states))), np.zeros((0, 0)), knows))
-    sensors = [told, *(model.node(name) for name in scenario.nodes)]
+def centre(model: Model, nodes: Sequence[NodeModel], told_too: Sequence[str] = ()) -> NodeModel:
+    """Return one node that has the sensors of `nodes` and knows what any of them does."""
+    knows = tuple(dict.fromkeys([*told_too, *(name for node in nodes for name in node.knows)]))
+    n = len(model.scenario.plant.states)
+    told = model.view(Node("centre", np.zeros((0, n)), np.zeros((0, 0)), knows))
+    sensors = [told, *nodes]
     floor = floors(sensors)
 
     # Whitened rows, and the noise that is truly on them.

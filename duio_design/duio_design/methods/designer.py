@@ -13,16 +13,19 @@ from duio_core.scenario import Scenario
 from duio_design.analysis.components import Progress, connected_components, no_progress
 from duio_design.analysis.existence import require_observer
 from duio_design.methods.centralised import centralised_rms
+from duio_design.methods.online import online_figures
 from duio_design.methods.size_limits import require_within_limits
 from duio_design.methods.solution import solve
 
 
 def design(scenario: Scenario, progress: Progress = no_progress) -> Design:
-    """Return gains that are certified mean-square stable at the scenario's loss.
+    """Return gains that are certified mean-square stable at the scenario's loss; `online` has none.
 
     `progress` is called with a label, the work done and the work in all. Raises DesignError if
     no observer exists or none is found, and InputError for a problem beyond the size limits.
     """
+    if scenario.design.method == "online":
+        return Design(fingerprint(scenario), {}, online_figures(scenario))
     model, settings = Model(scenario), scenario.design
     nodes = [model.node(name) for name in scenario.nodes]
     components = connected_components(nodes, scenario.neighbours, scenario.graph.loss)
@@ -32,11 +35,13 @@ def design(scenario: Scenario, progress: Progress = no_progress) -> Design:
 
     solution_of = {name: solution for solution in solutions for name in solution.gains}
     gains = {name: solution_of[name].gains[name] for name in scenario.nodes}
-    node_figures = {}
+    node_figures, squares = {}, []
     for name, node_gains in gains.items():
-        variances = np.diag(node_gains.covariance)[: len(scenario.plant.states)]
-        own = solution_of[name].proposal.figures.get(name, NodeFigures(0.0))
-        node_figures[name] = replace(own, predicted_rms=math.sqrt(max(0.0, variances.mean())))
+        squares.append(
+            max(0.0, np.diag(node_gains.covariance)[: len(scenario.plant.states)].mean())
+        )
+        own = solution_of[name].proposal.figures.get(name, NodeFigures(None))
+        node_figures[name] = replace(own, predicted_rms=math.sqrt(squares[-1]))
 
     betas = [found.proposal.beta_u for found in solutions if found.proposal.beta_u is not None]
     figures = Figures(
@@ -45,7 +50,7 @@ def design(scenario: Scenario, progress: Progress = no_progress) -> Design:
         rounds=next(iter(gains.values())).rounds,
         spectral_radius=max(found.certificate.spectral_radius for found in solutions),
         mean_square_radius=max(found.certificate.mean_square_radius for found in solutions),
-        predicted_rms=math.sqrt(np.mean([own.predicted_rms**2 for own in node_figures.values()])),
+        predicted_rms=math.sqrt(np.mean(squares)),
         centralised_rms=centralised_rms(scenario),
         nodes=node_figures,
         beta_u=max(betas, default=None),

@@ -59,7 +59,7 @@ def _paper(
         [found.rules[name] for name in names],
         np.tile(floors.typical, len(names)),
         {
-            name: NodeFigures(0.0, found.undetectable_dim[name], found.beta[name], found.g[name])
+            name: NodeFigures(None, found.undetectable_dim[name], found.beta[name], found.g[name])
             for name in names
         },
         found.beta_u,

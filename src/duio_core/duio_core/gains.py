@@ -66,7 +66,7 @@ class NodeGains:
 
 @dataclass(frozen=True)
 class NodeFigures:
-    predicted_rms: float
+    predicted_rms: float | None
     undetectable_dim: int | None = None
     beta: float | None = None
     g: float | None = None
@@ -74,16 +74,16 @@ class NodeFigures:
 
 @dataclass(frozen=True)
 class Figures:
-    """What a design promises. RMS values cover the plant's own states."""
+    """What a design promises. RMS values cover the plant's own states; None is no prediction."""
 
     method: str
     loss: float
     rounds: int
-    spectral_radius: float
+    spectral_radius: float | None
     """Of the mean error dynamics at the design loss."""
-    mean_square_radius: float
+    mean_square_radius: float | None
     """Of the dynamics of the error's second moment at the design loss: below 1."""
-    predicted_rms: float
+    predicted_rms: float | None
     centralised_rms: float | None
     nodes: Mapping[str, NodeFigures]
     beta_u: float | None = None
@@ -93,7 +93,7 @@ class Figures:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Certified gains for the nodes of one scenario."""
+    """Certified gains for the nodes of one scenario. With `online`, there are none."""
 
     model: str
     """The fingerprint of that scenario."""

@@ -70,7 +70,7 @@ def decouple(C: Array, W: Array, noise: Array | None = None) -> Decoupling:
     # Scaling by |C| |W| rather than by C W keeps a cancellation from passing for a small entry.
     CW, magnitude = C @ W, np.abs(C) @ np.abs(W)
     rows, columns = _equilibrate(magnitude)
-    U, values, Vt = _svd(rows[:, None] * CW * columns)
+    U, values, Vt = svd(rows[:, None] * CW * columns)
     rank = int(np.sum(values > RANK_TOLERANCE))
     independent = columns[:, None] * Vt[:rank].T
     if noise is None or rank in (0, len(C)):
@@ -89,7 +89,7 @@ def decouple(C: Array, W: Array, noise: Array | None = None) -> Decoupling:
 def balanced_rank(matrix: Array) -> int:
     """Return the rank of a matrix whose rows and columns may each have their own unit."""
     rows, columns = _equilibrate(np.abs(matrix))
-    return int(np.sum(_svd(rows[:, None] * matrix * columns)[1] > RANK_TOLERANCE))
+    return int(np.sum(svd(rows[:, None] * matrix * columns)[1] > RANK_TOLERANCE))
 
 
 def _equilibrate(magnitude: Array) -> tuple[Array, Array]:
@@ -100,7 +100,8 @@ def _equilibrate(magnitude: Array) -> tuple[Array, Array]:
     return reciprocal((magnitude * columns).max(axis=1, initial=0.0)), columns
 
 
-def _svd(matrix: Array) -> tuple[Array, Array, Array]:
+def svd(matrix: Array) -> tuple[Array, Array, Array]:
+    """Return the full decomposition, also of an empty matrix."""
     if matrix.size == 0:
         return np.eye(matrix.shape[0]), np.zeros(0), np.eye(matrix.shape[1])
     U, values, Vt = np.linalg.svd(matrix)

@@ -42,7 +42,7 @@ def check(scenario: Scenario) -> CheckResult:
 
 
 def design(scenario: Scenario) -> Design:
-    """Return certified gains by the scenario's method, or raise DesignError with the cause."""
+    """Return certified gains, or raise DesignError with the cause. `online` has only figures."""
     require_scenario(scenario)
     return designer.design(scenario)
 

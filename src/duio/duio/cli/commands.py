@@ -142,7 +142,9 @@ def run(options: Options) -> int:
     scenario = options.load()
     if not options.sim and options.speed != 1:
         raise InputError("--speed paces the simulated plant; for a bag, use --use-sim-time")
-    saved = _design(scenario, options).figures if options.gains else None
+    # Without a design node, nobody else tells the figures.
+    by_node = options.gains is None and scenario.design.method != "online"
+    saved = None if by_node else _design(scenario, options).figures
     for module in ("rclpy", "duio_msgs.msg"):
         if not _importable(module):
             raise RunError(_NO_ROS.format(missing=module.partition(".")[0]))
@@ -176,6 +178,11 @@ def _design(scenario: Scenario, options: Options) -> Design:
 
         with progress_line() as progress:
             return solve(scenario, progress)
+    if scenario.design.method == "online":
+        raise InputError(
+            f"the method online uses no gains: leave out --gains, or give the --method that "
+            f"{options.gains} was designed with"
+        )
     result = load_gains(options.gains, scenario)
     for name in ("method", "rounds"):
         asked, saved = getattr(options, name), getattr(result.figures, name)
@@ -185,7 +192,8 @@ def _design(scenario: Scenario, options: Options) -> Design:
         _warn(warning)
     if scenario.simulation.faults and "design" not in split_names(options.nodes):
         _warn(
-            "with --gains nothing is redesigned, so a lasting fault may make the estimates diverge"
+            "with --gains nothing is redesigned, so a lasting fault may make the estimates "
+            "diverge; --method online needs no redesign"
         )
     return result
 

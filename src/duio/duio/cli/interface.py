@@ -28,8 +28,10 @@ def _together(*decorators: Decorator) -> Decorator:
 
 _scenario = _together(
     click.argument("scenario"),
-    click.option("--method", type=click.Choice(["min_variance", "paper"]), help="Design method."),
-    click.option("--rounds", type=int, help="Extra rounds of exchange per step (min_variance)."),
+    click.option(
+        "--method", type=click.Choice(["online", "min_variance", "paper"]), help="Estimator."
+    ),
+    click.option("--rounds", type=int, help="Extra rounds of exchange per step (not paper)."),
     click.option("--loss", type=float, help="Share of messages lost, designed for and simulated."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),
 )
@@ -88,7 +90,7 @@ def check(**options: Any) -> None:
 @_scenario
 @click.option("-o", "--output", type=_FILE, help="Save the gains to this file.")
 def design(**options: Any) -> None:
-    """Design and certify the gains."""
+    """Design and certify the gains, and predict the error."""
     _dispatch("design", options)
 
 

@@ -14,8 +14,9 @@ from rich.table import Table
 from rich.text import Text
 
 from duio.cli.tables import number
+from duio.results.errors import mean_square, state_errors, state_periods
 from duio.results.summary import StepCounter
-from duio_core.records import Belief, Event, Frame, Status, Truth
+from duio_core.records import UNKNOWN_VARIANCE, Belief, Event, Frame, Status, Truth
 from duio_core.scenario import Scenario
 
 _SECONDS_BETWEEN_TABLES = 0.25
@@ -62,15 +63,17 @@ class LiveView:
                         self._console.print(self._line())
                 yield item
 
-    def _rows(self) -> Iterator[tuple[str, Text, float | None, float, str]]:
-        n = len(self._scenario.plant.states)
+    def _rows(self) -> Iterator[tuple[str, Text, float | None, float | None, str]]:
+        n, periods = len(self._scenario.plant.states), state_periods(self._scenario)
         for name in filter(self._latest.__contains__, self._scenario.nodes):
             belief, truth = self._latest[name]
-            deviation = math.sqrt(belief.variance[:n].mean())
+            known = belief.variance[:n][belief.variance[:n] < UNKNOWN_VARIANCE]
+            deviation = math.sqrt(known.mean()) if len(known) else None
             if dropout := self._counter.dropout(name):
                 yield name, Text("silent", "red"), None, deviation, dropout
                 continue
-            error = math.dist(belief.state[:n], truth.state) / math.sqrt(n) if truth else None
+            square = mean_square(state_errors(belief, truth, periods)) if truth else None
+            error = None if square is None else math.sqrt(square)
             status = Text(belief.status.name.lower(), _COLOURS.get(belief.status, "yellow"))
             yield name, status, error, deviation, belief.detail
 

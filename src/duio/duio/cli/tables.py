@@ -38,12 +38,13 @@ def _method(figures: Figures) -> str:
     if figures.rounds:
         parts.append(f"{figures.rounds} extra round{'s' if figures.rounds > 1 else ''}")
     if figures.loss:
-        parts.append(f"designed for {100 * figures.loss:g}% loss")
+        designed = "" if figures.method == "online" else "designed for "
+        parts.append(f"{designed}{100 * figures.loss:g}% loss")
     return ", ".join(parts)
 
 
-def _radius(radius: float) -> str:
-    return f"{radius:.{radius_precision(radius)}g}"
+def _radius(radius: float | None) -> str | None:
+    return None if radius is None else f"{radius:.{radius_precision(radius)}g}"
 
 
 def design_text(name: str, figures: Figures) -> str:
@@ -60,7 +61,9 @@ def design_text(name: str, figures: Figures) -> str:
     }
     lines = [f"{label:<20}{number(value)}" for label, value in totals.items() if value is not None]
     notes = [f"note: {note}" for note in figures.notes]
-    return "\n".join([f"{name}: {_method(figures)}", "", nodes, "", *lines, *notes])
+    predicted = any(node.predicted_rms is not None for node in figures.nodes.values())
+    sections = [f"{name}: {_method(figures)}", nodes * predicted, "\n".join([*lines, *notes])]
+    return "\n\n".join(filter(None, sections))
 
 
 def node_rows(summary: RunSummary, figures: Figures | None) -> list[Sequence[Cell]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Collection, Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from duio.results.csv_output import CsvWriter
+from duio.results.errors import errors, state_periods
 from duio_core.errors import InputError, suggest
 from duio_core.files import PathLike, atomic_write
 from duio_core.gains import Figures
@@ -58,15 +60,17 @@ class Result:
                 self._store(item)
 
     def rms(self, node: str | None = None, *, start: int = 0) -> float:
-        """Return the RMS error over states, the steps from `start` on, and one node or all."""
+        """Return the RMS error of the known states from step `start` on, for one node or all."""
         if node is not None and node not in self.estimates:
             raise InputError(f"there is no node '{node}'{suggest(node, self.estimates)}")
         if start >= len(self.time):
             raise InputError(f"start is {start}, but the run's last step is {len(self.time) - 1}")
-        errors = [
-            self.estimates[name] - self.truth for name in ([node] if node else self.estimates)
-        ]
-        return float(np.sqrt(np.nanmean(np.square(errors)[:, start:])))
+        periods, squares = state_periods(self._scenario), []
+        for name in [node] if node else self.estimates:
+            found = errors(self.estimates[name], self.variances[name], self.truth, periods)[start:]
+            found = found[~np.isnan(found).all(axis=1)]
+            squares += np.nanmean(found**2, axis=1).tolist()
+        return math.sqrt(np.mean(squares)) if squares else math.nan
 
     def plot(self, *, parts: Collection[str] | None = None) -> Figure:
         """Return a matplotlib figure: all of status, states, errors and inputs, or only `parts`."""

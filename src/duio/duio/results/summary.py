@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from duio.results.collector import MAX_WAIT_STEPS
+from duio.results.errors import mean_square, state_errors, state_periods
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame, Status
 from duio_core.scenario import Scenario
@@ -88,7 +89,7 @@ class RunSummary:
         self.events: list[Event] = []
         self.settled_from: int | None = None
         """The first step at which no node was still converging. The settled figures start there."""
-        self._counter = StepCounter(scenario)
+        self._counter, self._periods = StepCounter(scenario), state_periods(scenario)
 
     def add(self, item: Frame | Event) -> None:
         if isinstance(item, Event):
@@ -103,11 +104,11 @@ class RunSummary:
             node.status, node.detail = belief.status, belief.detail
             node.statuses[belief.status] += 1
             if item.truth is not None:
-                error = belief.state[: len(item.truth.state)] - item.truth.state
-                square = float(error.dot(error)) / len(error)
-                node.whole.add(square)
-                if self.settled_from is not None:
-                    node.settled.add(square)
+                square = mean_square(state_errors(belief, item.truth, self._periods))
+                if square is not None:
+                    node.whole.add(square)
+                    if self.settled_from is not None:
+                        node.settled.add(square)
 
     def last_status(self, name: str) -> tuple[str, str]:
         """Return a node's status at the end, which may be "silent", and its detail."""

@@ -27,6 +27,8 @@ _PARAMETER = envelope.Kind("duio node gains", "one node's gains")
 
 def save_gains(design: Design, path: PathLike) -> None:
     """Write a design to a file, whole or not at all."""
+    if not design.nodes:
+        raise InputError(f"the method {design.figures.method} has no gains to save in {path}")
     content = {
         "figures": figures_to_json(design.figures),
         "nodes": {name: node_to_json(gains) for name, gains in design.nodes.items()},

@@ -12,12 +12,13 @@ _OVERALL = ("loss", "spectral_radius", "mean_square_radius", "predicted_rms")
 
 
 def figures_to_json(figures: Figures) -> dict[str, Any]:
-    """Return plain data. A figure that the method lacks is left out; an unbounded one is null."""
+    """Return plain data. A figure of another method is left out; an unknown one is null."""
     return {
         "method": figures.method,
         "rounds": int(figures.rounds),
         # The paper's method has no β_u where every node detects the whole state by itself.
         **({"beta_u": None} if figures.method == "paper" else {}),
+        **dict.fromkeys(_OVERALL),
         **_numbers(figures, *_OVERALL, "centralised_rms", "beta_u"),
         "nodes": {name: _node_to_json(node) for name, node in figures.nodes.items()},
         "notes": list(figures.notes),
@@ -41,7 +42,7 @@ def figures_from_json(data: Mapping[str, Any]) -> Figures:
 
 
 def _node_to_json(node: NodeFigures) -> dict[str, Any]:
-    data: dict[str, Any] = _numbers(node, "predicted_rms", "beta", "g")
+    data: dict[str, Any] = {"predicted_rms": None} | _numbers(node, "predicted_rms", "beta", "g")
     if node.undetectable_dim is not None:
         data["undetectable_dim"] = int(node.undetectable_dim)
     return data
