@@ -8,11 +8,14 @@ ALIAS_VALUES = 2_000_000
 """Values that a file's YAML aliases may add when they are expanded."""
 NESTING = 16
 NAME_LENGTH = 100
+EXPRESSION_LENGTH = 2_000
+EXPRESSION_NESTING = 20
 
 STATES = 1_000
 INPUTS = 1_000
 """Inputs and disturbances together."""
 ROWS_PER_NODE = 1_000
+TARGETS = 10_000
 NODES = 2_000
 EDGES = 200_000
 SENSOR_NUMBERS = 20_000_000

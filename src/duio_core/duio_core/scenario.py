@@ -10,39 +10,15 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
+from duio_core.expressions.terms import Expression, nonlinear_term
 from duio_core.linalg import Array
+from duio_core.plant import Function
+from duio_core.plant import Plant as Plant
+from duio_core.plant import RandomInput as RandomInput
 
 Edge = tuple[str, str]
-
-
-@dataclass(frozen=True)
-class RandomInput:
-    """An input that is treated as random instead of being decoupled."""
-
-    std: float
-    time_constant: float | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Plant:
-    """x⁺ = A x + B u + Bw w + q, or its counterpart in continuous time."""
-
-    states: tuple[str, ...]
-    inputs: tuple[str, ...]
-    disturbances: tuple[str, ...]
-    A: Array
-    B: Array
-    Bw: Array
-    process_noise: Array
-    """The covariance of q per step, as a full matrix."""
-    continuous: bool = False
-    random: Mapping[str, RandomInput] = field(default_factory=dict)
-    angles: tuple[str, ...] = ()
-    """The states that are compared and published modulo 2π."""
-    initial: Mapping[str, float] = field(default_factory=dict)
-    """The first estimate. A state that is not listed starts unknown."""
-    initial_std: Mapping[str, float] = field(default_factory=dict)
-    """The deviation of each state under `initial`."""
+Target = str | tuple[float, ...]
+"""The name of a part, or a fixed position."""
 
 
 @dataclass(frozen=True)
@@ -113,10 +89,11 @@ class Sightings:
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """One sensor node: y = C x + v."""
+    """One sensor node: y = C x + v, or h(x, u) + v."""
 
     name: str
     C: Array
+    """NaN in each row that is not linear in the states alone."""
     noise: Array
     """The covariance of v, as a full matrix."""
     knows: tuple[str, ...]
@@ -127,6 +104,8 @@ class Node:
     position: tuple[float, float] | None = None
     """Where pictures of the network draw this node."""
     sightings: Sightings | None = None
+    measures: tuple[Expression, ...] | Function | None = None
+    """h, unless C says it all."""
 
 
 @dataclass(frozen=True)
@@ -245,15 +224,29 @@ class Scenario:
     time_column: str | int | tuple[int, int] | None = None
     """A name, a number from 1, or the numbers of the seconds and of the nanoseconds."""
     outputs: tuple[Output, ...] = ()
-    targets: Mapping[str, str | tuple[float, ...]] = field(default_factory=dict)
-    """By id, the name of a part or a fixed position."""
+    targets: Mapping[str, Target] = field(default_factory=dict)
     truth_file: str | None = None
     """The CSV file, in or beside a recording, that scores its replay."""
 
     @property
     def linear(self) -> bool:
         """Whether A, B, Bw and each node's C say all there is, as the designed methods need."""
-        return True
+        return self.nonlinearity is None
+
+    @cached_property
+    def nonlinearity(self) -> str | None:
+        """The first thing that those matrices cannot express, as a phrase."""
+        if self.plant.nonlinearity:
+            return self.plant.nonlinearity
+        for name, node in self.nodes.items():
+            if callable(node.measures):
+                return f"the function that {name} measures"
+            for expression in node.measures or ():
+                if term := nonlinear_term(expression.term, self.plant.states):
+                    return f"{term} in what {name} measures"
+            if node.sightings:
+                return f"the sightings of {name}"
+        return None
 
     @cached_property
     def neighbours(self) -> Mapping[str, tuple[str, ...]]:

@@ -9,9 +9,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from duio_core.models.assembly import NonlinearDynamics, NonlinearSensor
+from duio_core.models.equations import node_rows, plant_step
 from duio_core.models.interfaces import Dynamics, Sensor
 from duio_core.models.linear import discretise
 from duio_core.models.matrices import LinearDynamics, LinearSensor
+from duio_core.models.sightings import sighting_sensor
 from duio_core.models.wrapping import row_periods
 from duio_core.scenario import Scenario
 
@@ -38,13 +41,18 @@ def _per_scenario(
 @_per_scenario
 def plant_dynamics(scenario: Scenario) -> Dynamics:
     """Return one step of the plant's own states. `plant.random` is left to the filter."""
-    return LinearDynamics(*discretise(scenario), scenario.plant.process_noise)
+    plant = scenario.plant
+    if plant.nonlinearity:
+        return NonlinearDynamics(plant_step(plant, scenario.dt), plant.process_noise)
+    return LinearDynamics(*discretise(scenario), plant.process_noise)
 
 
 @_per_scenario
 def node_sensor(scenario: Scenario, name: str) -> Sensor:
     """Return the node's output rows."""
     plant, node = scenario.plant, scenario.nodes[name]
+    if node.measures is not None:
+        return NonlinearSensor(node.noise, row_periods(node, plant), node_rows(plant, node))
     D = np.zeros((len(node.C), len(plant.inputs) + len(plant.disturbances)))
     return LinearSensor(node.noise, row_periods(node, plant), node.C, D)
 
@@ -52,4 +60,10 @@ def node_sensor(scenario: Scenario, name: str) -> Sensor:
 @_per_scenario
 def sighting_sensors(scenario: Scenario, name: str) -> Mapping[str, Sensor]:
     """Return a sensor for each target that the node sees, by the target's id."""
-    return {}
+    sightings = scenario.nodes[name].sightings
+    if sightings is None:
+        return {}
+    targets = scenario.targets
+    return {
+        each: sighting_sensor(scenario.plant, sightings, targets[each]) for each in sightings.sees
+    }

@@ -5,13 +5,15 @@ from __future__ import annotations
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from duio_core.errors import InputError
+from duio_core.expressions.terms import Expression
 from duio_core.linalg import Array, covariance_root
+from duio_core.plant import Function
 from duio_core.scenario import Node, Scenario
 
 # A node that is told a random input measures it with this share of the input's deviation as noise.
@@ -56,21 +58,25 @@ class NodeModel:
 
 
 def discretise(scenario: Scenario) -> tuple[Array, Array]:
-    """Return A and [B Bw] per step, under a zero-order hold if the plant is continuous."""
+    """Return A and [B Bw] per step, or NaN for a plant that has no such matrices."""
     plant = scenario.plant
     inputs = np.hstack([plant.B, plant.Bw])
-    if not plant.continuous:
-        return plant.A, inputs
+    if plant.nonlinearity:
+        return np.full(plant.A.shape, np.nan), np.full(inputs.shape, np.nan)
+    return zero_order_hold(plant.A, inputs, scenario.dt) if plant.continuous else (plant.A, inputs)
+
+
+def zero_order_hold(A: Array, inputs: Array, dt: float) -> tuple[Array, Array]:
     # Imported here to keep SciPy out of the observers of a discrete plant.
     from scipy.linalg import expm, matrix_balance
 
     n, width = inputs.shape
-    generator = np.block([[plant.A, inputs], [np.zeros((width, n + width))]]) * scenario.dt
+    generator = np.block([[A, inputs], [np.zeros((width, n + width))]]) * dt
     with np.errstate(all="ignore"):
         balanced, (scale, _) = matrix_balance(generator, permute=False, separate=True)
         held = expm(balanced) * scale[:, None] / scale
     if not np.isfinite(held).all():
-        raise InputError(f"plant.A overflows within one step of dt = {scenario.dt:g} s")
+        raise InputError(f"plant.A overflows within one step of dt = {dt:g} s")
     # Rounding must not invent a path from an input or a state to a state that it cannot reach.
     reach = (generator != 0) | np.eye(n + width, dtype=bool)
     for _ in range((n + width).bit_length()):
@@ -179,6 +185,33 @@ def fingerprint(scenario: Scenario) -> str:
         ],
         sorted(sorted(edge) for edge in scenario.graph.edges),
     ]
-    if plant.angles:
-        description.append({"angles": plant.angles})
+    if additions := _beyond_matrices(scenario):
+        description.append(additions)
     return hashlib.sha256(json.dumps(description).encode()).hexdigest()[:16]
+
+
+def _beyond_matrices(scenario: Scenario) -> dict[str, object]:
+    """Describe the rest of the model, in no words at all where there is none."""
+
+    def spelt(formulas: Mapping[str, Expression] | Sequence[Expression] | Function) -> object:
+        if callable(formulas):
+            return getattr(formulas, "__qualname__", type(formulas).__qualname__)
+        rows = formulas.items() if isinstance(formulas, Mapping) else enumerate(formulas)
+        return sorted([str(row), "".join(formula.text.split())] for row, formula in rows)
+
+    plant, nodes = scenario.plant, sorted(scenario.nodes.items())
+    found: dict[str, object] = {
+        "angles": plant.angles,
+        "equations": [spelt(part.equations) for part in plant.blocks if part.equations],
+        "measures": [[name, spelt(node.measures)] for name, node in nodes if node.measures],
+        "sightings": [
+            [name, eye.part, eye.quantities, eye.noise, eye.mount, sorted(eye.sees)]
+            for name, node in nodes
+            if (eye := node.sightings)
+        ],
+    }
+    if found["equations"] or found["measures"]:
+        found["constants"] = [sorted(each.constants.items()) for each in (plant, *plant.blocks)]
+    if found["sightings"]:
+        found["targets"] = sorted(scenario.targets.items())
+    return {key: value for key, value in found.items() if value}

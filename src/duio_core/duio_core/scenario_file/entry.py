@@ -6,7 +6,7 @@ import math
 import os
 import re
 import sys
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -41,6 +41,21 @@ class Table(dict[str, Any]):
 class Row(list[Any]):
     def __init__(self) -> None:
         self.marks: dict[int, Mark] = {}
+
+
+@dataclass(frozen=True)
+class _Code:
+    """A function from Python, where a file has text."""
+
+    function: Callable[..., Any]
+
+
+class _CodeTable(_Code, dict[str, Any]):
+    """To the schema, an empty mapping of equations."""
+
+
+class _CodeRow(_Code, list[Any]):
+    """To the schema, an empty list of expressions."""
 
 
 def read_number(text: str) -> int | float | None:
@@ -146,6 +161,10 @@ class Entry:
         return self.text
 
 
+def function_in(entry: Entry) -> Callable[..., Any] | None:
+    return entry.value.function if isinstance(entry.value, _Code) else None
+
+
 def from_python(document: object, base: Path | None = None) -> Entry:
     """Return dicts, lists and arrays as the YAML reader would give them."""
     return Entry(_plain(document, ())[0], base=base or Path())
@@ -159,6 +178,8 @@ def _plain(value: Any, path: tuple[str | int, ...]) -> tuple[Any, Mark]:
         return math.inf, _UNMARKED
     if value is None or type(value) in (bool, int, float):
         return value, _UNMARKED
+    if callable(value) and path[-1:] in (("equations",), ("measures",)):
+        return (_CodeTable if path[-1] == "equations" else _CodeRow)(value), _UNMARKED
     here = Entry(None, path)
     here.limit(len(path), limits.NESTING, "levels of nesting")
     if isinstance(value, Mapping):

@@ -33,7 +33,7 @@ def with_options(
     validate(entry, {"properties": {key: rules[key] for key in options}})
     return replace(
         scenario,
-        design=read_design(entry, scenario.design, scenario.dt),
+        design=read_design(entry, scenario),
         graph=replace(scenario.graph, **entry.numbers("loss")),
         simulation=with_steps_and_seed(scenario.simulation, entry),
     )

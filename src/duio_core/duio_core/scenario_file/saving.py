@@ -6,6 +6,7 @@ import dataclasses
 import io
 import math
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,12 @@ from duio_core import limits
 from duio_core.errors import InputError
 from duio_core.files import PathLike, atomic_write
 from duio_core.linalg import Array
-from duio_core.scenario import Fault, Node, Plant, Scenario, Simulation
+from duio_core.plant import Part
+from duio_core.scenario import Fault, Node, Plant, Scenario, Sightings, Simulation, Target
 from duio_core.scenario_file.reading import parse_scenario
 from duio_core.scenario_file.validation import FORMAT
+
+_NO_FUNCTIONS = "a Python function cannot be saved in a file; write it as expressions"
 
 
 class _Representer(SafeRepresenter):
@@ -58,7 +62,8 @@ def _document(scenario: Scenario) -> dict[str, Any]:
         name=scenario.name,
         dt=_plain(scenario.dt),
         plant=_plant(scenario.plant),
-        nodes={name: _node(node, scenario.plant) for name, node in scenario.nodes.items()},
+        targets=_plain(dict(scenario.targets)),
+        nodes={name: _node(node, scenario) for name, node in scenario.nodes.items()},
         input_sources=_plain(dict(scenario.input_sources)),
         recording=_without_empty(
             time_column=_plain(scenario.time_column), truth=scenario.truth_file
@@ -71,14 +76,11 @@ def _document(scenario: Scenario) -> dict[str, Any]:
 
 
 def _plant(plant: Plant) -> dict[str, Any]:
+    parts = {name: _motion(plant, part) for name, part in plant.parts.items()}
+    in_parts = {"constants": _plain(dict(plant.constants)), "parts": parts}
     return _without_empty(
         time="continuous" if plant.continuous else None,
-        states=_plain(plant.states),
-        inputs=_plain(plant.inputs),
-        disturbances=_plain(plant.disturbances),
-        A=_plain(plant.A),
-        B=_plain(plant.B) if plant.inputs else None,
-        Bw=_plain(plant.Bw) if plant.disturbances else None,
+        **(in_parts if plant.parts else _motion(plant, plant.blocks[0])),
         process_noise=_covariance(plant.process_noise),
         random=_plain(dict(plant.random)),
         angles=_plain(plant.angles),
@@ -87,15 +89,56 @@ def _plant(plant: Plant) -> dict[str, Any]:
     )
 
 
-def _node(node: Node, plant: Plant) -> dict[str, Any]:
-    direct = np.isin(node.C, (0, 1)).all() and (node.C.sum(axis=1) == 1).all()
+def _motion(plant: Plant, part: Part) -> dict[str, Any]:
+    if part.equations is None:
+        matrices = zip(("A", "B", "Bw"), plant.matrices(part), strict=True)
+        motion = {key: _plain(matrix) for key, matrix in matrices if matrix.size}
+    elif callable(part.equations):
+        raise InputError(f"plant.equations: {_NO_FUNCTIONS}")
+    else:
+        motion = {"equations": {state: each.text for state, each in part.equations.items()}}
+    return _without_empty(
+        states=_plain(part.states),
+        inputs=_plain(part.inputs),
+        disturbances=_plain(part.disturbances),
+        constants=_plain(dict(part.constants)),
+        **motion,
+    )
+
+
+def _rows(node: Node, plant: Plant) -> dict[str, Any]:
+    if callable(node.measures):
+        raise InputError(f"nodes.{node.name}.measures: {_NO_FUNCTIONS}")
+    if node.measures is not None:
+        return {"measures": [expression.text for expression in node.measures]}
+    if np.isin(node.C, (0, 1)).all() and (node.C.sum(axis=1) == 1).all():
+        return {"measures": [plant.states[row.argmax()] for row in node.C]}
+    return {"C": _plain(node.C)}
+
+
+def _sightings(sightings: Sightings, targets: Mapping[str, Target]) -> dict[str, Any]:
+    def by_quantity(values: Any) -> dict[str, Any]:
+        return dict(zip(sightings.quantities, values, strict=True))
+
+    entry = _plain(sightings)
+    del entry["quantities"]
+    entry |= {"from": entry.pop("part"), "noise": by_quantity(entry["noise"])}
+    if "source" in entry:
+        entry["source"] |= by_quantity(entry["source"].pop("quantities"))
+    if entry["sees"] == [name for name, target in targets.items() if target != sightings.part]:
+        del entry["sees"]
+    return {key: value for key, value in entry.items() if value is not None}
+
+
+def _node(node: Node, scenario: Scenario) -> dict[str, Any]:
+    plant = scenario.plant
     entry = _without_empty(
-        measures=[plant.states[row.argmax()] for row in node.C] if direct else None,
-        C=None if direct else _plain(node.C),
+        **_rows(node, plant),
         noise=_covariance(node.noise),
         sources=_plain(node.sources),
         gate="off" if node.gate == math.inf else _plain(node.gate),
         position=_plain(node.position),
+        sightings=node.sightings and _sightings(node.sightings, scenario.targets),
     )
     return entry if node.knows == plant.inputs else {**entry, "knows": _plain(node.knows)}
 
@@ -115,6 +158,7 @@ def _simulation(simulation: Simulation) -> dict[str, Any]:
             for name, signal in simulation.signals.items()
         },
         faults=[_fault(fault) for fault in simulation.faults],
+        radio_range=_plain(simulation.radio_range),
     )
 
 

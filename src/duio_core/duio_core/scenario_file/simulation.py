@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from duio_core import limits
+from duio_core.radio import radio_positions
 from duio_core.scenario import (
     Constant,
     Control,
     Edge,
     Fault,
+    Node,
     Noise,
     Plant,
     Signal,
@@ -28,7 +30,7 @@ _ACTIONS: tuple[Literal["cut", "mend", "stop", "start"], ...] = ("cut", "mend", 
 
 
 def read_simulation(
-    entry: Entry, plant: Plant, nodes: Collection[str], edges: Collection[Edge]
+    entry: Entry, plant: Plant, nodes: Mapping[str, Node], edges: Collection[Edge]
 ) -> Simulation:
     drivers = (*plant.inputs, *plant.disturbances)
     faults = [_read_fault(item, nodes, edges) for item in entry["faults"]]
@@ -40,7 +42,13 @@ def read_simulation(
             for key, signal in entry["signals"].items()
         },
         faults=tuple(sorted(faults, key=lambda fault: fault.at)),
+        **entry.numbers("radio_range"),
     )
+    if "radio_range" in entry and len(radio_positions(plant, nodes)) < 2:
+        raise entry["radio_range"].error(
+            "needs two or more nodes that ride on parts with the states x and y; "
+            "name a node after its part, or give it sightings from that part"
+        )
     return with_steps_and_seed(simulation, entry)
 
 

@@ -28,7 +28,7 @@ def read_source(entry: Entry, *, is_input: bool = False) -> Source:
         raise origin.error("applies only to the fields east and north of a NavSatFix")
     return Source(
         topic=read_topic(entry["topic"]) if "topic" in entry else None,
-        type=_read_type(entry["type"]) if "type" in entry else None,
+        type=read_type(entry["type"]) if "type" in entry else None,
         origin=(origin[0].number(), origin[1].number()) if origin.given else None,
         field=read_text(entry["field"]),
         column=read_column(entry["column"]) if "column" in entry else None,
@@ -69,7 +69,7 @@ def read_topic(entry: Entry) -> str:
     return entry.text
 
 
-def _read_type(entry: Entry) -> str:
+def read_type(entry: Entry) -> str:
     match = _MESSAGE_TYPE.fullmatch(entry.text)
     if match is None:
         raise entry.error(f"{entry.shown} is not a message type such as sensor_msgs/msg/Imu")

@@ -1,0 +1,1 @@
+"""Formulas from a scenario: parsed against a whitelist, differentiated, and compiled."""
