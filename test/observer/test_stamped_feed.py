@@ -2,15 +2,20 @@ import numpy as np
 import pytest
 
 from duio_core.scenario import Source
-from duio_observer.sensing.diagnoses import StuckStamp, Unstamped, stamp_diagnoses
+from duio_observer.sensing.channel import ValueChannel
+from duio_observer.sensing.diagnoses import StuckStamp, Unstamped, source_diagnoses
+from duio_observer.sensing.grid import Grid
 from duio_observer.sensing.stamped_feed import StampedFeed
+from duio_observer.sensing.stated_variance import StatedVariance
 
 DT = 0.1
 
 
 def feed_of(outputs=1, inputs=0, delay=0.2, **source):
     sources = [Source(f"/s{i}", "t", "f", **source) for i in range(outputs + inputs)]
-    return StampedFeed(sources[:outputs], sources[outputs:], DT, delay)
+    grid = Grid(DT, delay)
+    rows = [ValueChannel(one, grid, StatedVariance()) for one in sources[:outputs]]
+    return StampedFeed(grid, rows, [ValueChannel(one, grid) for one in sources[outputs:]])
 
 
 def play(feed, samples, tail=0.3):
@@ -91,24 +96,24 @@ def test_a_republished_sample_changes_nothing(jump):
     np.testing.assert_array_equal(table(readings), table(expected))
     assert again.channels[0].dropped == once.channels[0].dropped + 108
     assert again.channels[0].clock.ahead == once.channels[0].clock.ahead
-    assert stamp_diagnoses(again.channels) == stamp_diagnoses(once.channels)
+    assert source_diagnoses(again.channels) == source_diagnoses(once.channels)
 
 
 def test_a_stuck_stamp_is_a_silent_sensor_with_its_cause():
     feed, samples = feed_of(), steady(80)
     readings = play(feed, [(a, c, min(s, samples[19][2]), v) for a, c, s, v in samples[:60]], 0)
-    assert stamp_diagnoses(feed.channels) == [StuckStamp("/s0")]
+    assert source_diagnoses(feed.channels) == [StuckStamp("/s0")]
     readings += play(feed, samples[60:], 0)
     values = [np.nan if 20 <= k < 60 else k for k in range(80)]
     np.testing.assert_array_equal(table(readings), list(enumerate(values)))
-    assert not stamp_diagnoses(feed.channels)
+    assert not source_diagnoses(feed.channels)
 
 
 @pytest.mark.parametrize("changes", [True, False])
 def test_an_input_is_stuck_only_if_that_loses_values(changes):
     feed = feed_of(1, 1)
     play(feed, sorted(steady(40) + [(a, 1, 0.0, v * changes) for a, _, _, v in steady(40)]))
-    assert stamp_diagnoses(feed.channels) == [StuckStamp("/s1")] * changes
+    assert source_diagnoses(feed.channels) == [StuckStamp("/s1")] * changes
 
 
 def test_strays_whose_stamps_do_not_advance_are_no_jump():
@@ -192,28 +197,28 @@ def test_an_input_holds_its_last_value_and_acts_from_its_own_step():
 def test_another_clock_is_named_with_the_offset_that_mends_it():
     feed = feed_of()
     play(feed, steady(30, 100.0, ahead=0.77))
-    (text,) = map(str, stamp_diagnoses(feed.channels))
+    (text,) = map(str, source_diagnoses(feed.channels))
     assert "/s0" in text
     assert text.endswith("time_offset: -0.77")
 
     mended = feed_of(time_offset=-0.77)
     assert play(mended, steady(30, 100.0, ahead=0.77))[0][0].step == 1000
-    assert not stamp_diagnoses(mended.channels)
+    assert not source_diagnoses(mended.channels)
 
 
 def test_late_stamps_get_the_max_delay_that_allows_for_them():
     feed = feed_of()
     play(feed, steady(30, 100.0, ahead=-0.35))
-    (text,) = map(str, stamp_diagnoses(feed.channels))
+    (text,) = map(str, source_diagnoses(feed.channels))
     assert "time_offset: 0.35" in text
     assert text.endswith("this is latency, raise graph.max_delay to 0.5 instead")
     patient = feed_of(delay=0.5)
     play(patient, steady(30, 100.0, ahead=-0.35))
-    assert not stamp_diagnoses(patient.channels)
+    assert not source_diagnoses(patient.channels)
 
 
 def test_without_a_stamp_the_arrival_counts():
     feed = feed_of()
     readings = play(feed, [(50 + k * DT, 0, None, float(k)) for k in range(5)])
     assert (readings[3][0].step, readings[3][0].y[0]) == (503, 3)
-    assert stamp_diagnoses(feed.channels) == [Unstamped("/s0")]
+    assert source_diagnoses(feed.channels) == [Unstamped("/s0")]

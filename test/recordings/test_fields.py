@@ -27,10 +27,6 @@ def imu(orientation=(0.0, 0.0, 0.0, 1.0), **stamp):
     )
 
 
-def facing(yaw):
-    return imu(Rotation.from_euler("z", yaw).as_quat())
-
-
 def joints(names, velocity):
     empty = np.zeros(0)
     return TYPES["sensor_msgs/msg/JointState"](header(), names, empty, np.array(velocity), empty)
@@ -101,30 +97,9 @@ def test_angles_are_about_the_fixed_axes_whatever_the_quaternions_length():
         assert reader(f"orientation.{name}").read(message) == pytest.approx(angle)
 
 
-@pytest.mark.parametrize("step", [0.1, -1.5, 2.3])
-def test_yaw_is_unwrapped(step):
-    yaws = [3.0, *(3.0 + step * np.arange(100))]
-    yaw = reader("orientation.yaw")
-    assert [yaw.read(facing(angle)) for angle in yaws] == pytest.approx(yaws)
-
-
-@pytest.mark.parametrize("place", [0, 1, 2, 30])
-def test_one_wild_yaw_leaves_no_slip(place):
-    for error in np.linspace(1.8, math.tau - 1.8, 61):
-        yaws = -2.0 - 0.2 * np.arange(40)
-        yaws[place] += error
-        yaw = reader("orientation.yaw")
-        values = [yaw.read(facing(angle)) for angle in yaws]
-        assert values[place + 1 :] == pytest.approx(yaws[place + 1 :])
-
-
 @pytest.mark.parametrize("broken", [0.0, math.nan, math.inf])
-def test_a_broken_quaternion_is_missing_and_keeps_the_turns(broken):
-    yaw = reader("orientation.yaw")
-    for angle in range(10):
-        yaw.read(facing(angle))
-    assert math.isnan(yaw.read(imu([broken] * 4)))
-    assert yaw.read(facing(10)) == pytest.approx(10)
+def test_a_broken_quaternion_is_missing(broken):
+    assert math.isnan(reader("orientation.yaw").read(imu([broken] * 4)))
 
 
 def test_a_fix_is_metres_from_the_origin():

@@ -12,6 +12,7 @@ from duio_core.linalg import Array
 from duio_core.records import Belief, Report, Status
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
+from duio_core.timing import max_delay
 from duio_observer.estimators.dropout import Dropout
 from duio_observer.estimators.interface import (
     FINAL,
@@ -25,7 +26,6 @@ from duio_observer.estimators.interface import (
 from duio_observer.network.inbox import Inbox, Pass, Turn
 from duio_observer.network.link_watch import LinkWatch
 from duio_observer.sensing.feed import Feed, Reading
-from duio_observer.sensing.stamped_feed import max_delay
 
 # How long a late node listens for a neighbour before it starts alone: long enough for discovery.
 _LISTENING_STEPS = 5

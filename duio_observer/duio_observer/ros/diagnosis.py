@@ -8,7 +8,8 @@ from collections import Counter
 from duio_core.records import Status
 from duio_observer.network.stepper import Stepper
 from duio_observer.ros.exchange import Exchange
-from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
+from duio_observer.ros.plant_topics import PlantSubscriptions
+from duio_observer.ros.sensors import SensorSubscriptions
 from duio_ros.diagnostics import Diagnosis
 
 _SECONDS_TO_START = 10.0
@@ -78,6 +79,7 @@ class Diagnostician:
             "refused estimates": refused.total(),
             "dropped samples": self._sensors.dropped,
             "gated samples": sum(row.gated for row in stepper.outcomes()),
+            "skipped sightings": self._sensors.skipped,
             "time jumps": stepper.restarts,
         }
         return diagnosis

@@ -21,7 +21,8 @@ from duio_observer.ros.alarm import Alarm
 from duio_observer.ros.diagnosis import Diagnostician
 from duio_observer.ros.exchange import Exchange
 from duio_observer.ros.gains_parameters import GainsParameters
-from duio_observer.ros.sensors import PlantSubscriptions, SensorSubscriptions
+from duio_observer.ros.plant_topics import PlantSubscriptions
+from duio_observer.ros.sensors import SensorSubscriptions
 from duio_observer.ros.user_topics import UserTopics
 from duio_observer.sensing.feed import Feed
 from duio_ros.conversions import to_array
@@ -52,7 +53,9 @@ class ObserverNode(Node):
         self._sensors: PlantSubscriptions | SensorSubscriptions
         if simulated:
             pace = (period or _LOCKSTEP_PERIOD, first_step, lockstep)
-            self._sensors = PlantSubscriptions(self, model, *pace, self._now, self._advance)
+            self._sensors = PlantSubscriptions(
+                self, scenario, name, *pace, self._now, self._advance
+            )
         else:
             self._sensors = SensorSubscriptions(self, scenario, name, self._now, self._advance)
         feed: Feed = self._sensors.feed

@@ -1,55 +1,72 @@
-"""Samples and changes of input, by the step that they belong to."""
+"""Samples by the step that they belong to."""
 
 from __future__ import annotations
 
+import math
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
+from duio_core.angles import wrap
 from duio_core.linalg import Array
+from duio_observer.sensing.feed import Reading
+from duio_observer.sensing.samples import Sighting, Value, WithVariance
 
 
 class SampleBuffer:
-    def __init__(self, rows: int, inputs: int) -> None:
-        self._rows = rows
-        self.sums: dict[int, dict[int, tuple[float, int]]] = {}
-        """By step and row, the sum of the samples and their number."""
-        self._u = [0.0] * inputs
-        self._changes: dict[int, dict[int, float]] = {}
+    """Sightings go into the row after the last."""
 
-    def add(self, step: int, row: int, value: float) -> None:
-        sums = self.sums.setdefault(step, {})
-        total, count = sums.get(row, (0.0, 0))
-        sums[row] = (total + value, count + 1)
+    def __init__(self, periods: Sequence[float]) -> None:
+        self._periods = periods
+        self.steps: dict[int, dict[int, list[Value]]] = {}
 
-    def schedule(self, step: int, column: int, value: float) -> None:
-        """Let an input hold this value from this step on."""
-        self._changes.setdefault(step, {})[column] = value
+    def add(self, step: int, row: int, value: Value) -> None:
+        self.steps.setdefault(step, {}).setdefault(row, []).append(value)
 
-    def withdraw(self, step: int, column: int) -> bool:
-        return self._changes.get(step, {}).pop(column, None) is not None
-
-    def hold(self, column: int, value: float) -> None:
-        """Let an input hold this value at once."""
-        self._u[column] = value
-
-    def pop(self, step: int) -> tuple[Array, list[int], Array]:
-        """Return each row's mean and number of samples in this step, and the inputs."""
-        y, counts = np.full(self._rows, np.nan), [0] * self._rows
-        for row, (total, count) in self.sums.pop(step, {}).items():
-            y[row], counts[row] = total / count, count
-        self._apply(step)
-        return y, counts, np.array(self._u)
+    def pop(self, step: int, u: Array) -> tuple[Reading, list[int]]:
+        """Return the step's samples, one mean per row, and how many each row had."""
+        counts = [0] * len(self._periods)
+        reading = Reading(step, np.full(len(self._periods), np.nan), u)
+        for row, values in self.steps.pop(step, {}).items():
+            sightings: list[Sighting] = []
+            numbers: list[float] = []
+            for value in values:
+                if isinstance(value, tuple):
+                    sightings += value
+                else:
+                    numbers.append(value)
+            if sightings:
+                reading.sightings = tuple(sightings)
+            if numbers:
+                counts[row] = len(numbers)
+                self._average(numbers, row, reading)
+        return reading, counts
 
     def clear(self) -> Counter[int]:
-        """Keep only the inputs' last values. Return how many samples each row loses."""
-        for step in sorted(self._changes):
-            self._apply(step)
+        """Return how many samples each row loses."""
         lost: Counter[int] = Counter()
-        while self.sums:
-            lost.update({row: count for row, (_, count) in self.sums.popitem()[1].items()})
+        while self.steps:
+            for row, values in self.steps.popitem()[1].items():
+                lost[row] += sum(map(size, values))
         return lost
 
-    def _apply(self, step: int) -> None:
-        for column, value in self._changes.pop(step, {}).items():
-            self._u[column] = value
+    def _average(self, values: list[float], row: int, reading: Reading) -> None:
+        weights = [1 / value.variance for value in values if type(value) is WithVariance]
+        if (period := self._periods[row]) and len(values) > 1:
+            # About the median, so that one outlier does not split the others.
+            offsets = sorted([wrap(value - values[0], period) for value in values], key=abs)
+            middle = values[0] + offsets[len(values) // 2]
+            values = [middle + wrap(value - middle, period) for value in values]
+        if len(weights) < len(values):
+            reading.y[row] = sum(values) / len(values)
+            return
+        if reading.variance is None:
+            reading.variance = np.full(len(reading.y), math.nan)
+        reading.y[row] = np.dot(weights, values) / sum(weights)
+        reading.variance[row] = 1 / sum(weights)
+
+
+def size(value: Value) -> int:
+    """Return how many samples this counts as."""
+    return len(value) if isinstance(value, tuple) else 1

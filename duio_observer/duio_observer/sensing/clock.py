@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import bisect
 import math
+import statistics
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 # Seconds. A stamp that leads by this much more than usual, or by the delay, is early. Any smaller
 # lead must cost too few of the following samples to pass for a jump in time.
@@ -20,6 +23,12 @@ _SMOOTHING = 0.1
 _SAME_RATE = 0.2
 # The share of its usual gap after which a sensor with jitter may give its next sample.
 _SHORTEST_GAP = 0.9
+# Usual gaps between two stamps from which a sample is missing between them.
+_GAPS_IN_A_HOLE = 1.5
+# The stamps that the gap is taken from while they come out of order.
+_STAMPS_FOR_THE_GAP = 20
+# Samples in order, after which a sensor is no longer expected to reorder them.
+_SAMPLES_TO_ORDER = 50
 
 
 @dataclass(eq=False, slots=True)
@@ -28,6 +37,8 @@ class SensorClock:
     """Seconds from one step to the next."""
     delay: float
     """Seconds that a sample may be late."""
+    memory: float
+    """Seconds for which stamps are remembered."""
     ahead: float = 0.0
     """Seconds by which the stamps lead the node's clock, smoothed."""
     gap: float = 0.0
@@ -35,9 +46,14 @@ class SensorClock:
     stamp: float = field(default=-math.inf, init=False)
     """Of the newest accepted sample, as is `arrival`."""
     arrival: float = field(default=-math.inf, init=False)
+    disorder: float = field(default=0.0, init=False)
+    """The most seconds by which a sample has lately been overtaken."""
+    _in_order: int = field(default=0, init=False)
+    _stamps: list[float] = field(default_factory=list, init=False)
 
     def restart(self) -> None:
         self.stamp = self.arrival = -math.inf
+        self._stamps.clear()
 
     def track_offset(self, stamp: float, now: float) -> None:
         if not self.is_active(now):
@@ -48,22 +64,60 @@ class SensorClock:
             self.ahead += _SMOOTHING * min(reach, max(-reach, stamp - now - self.ahead))
 
     def track_rate(self, stamp: float, now: float) -> None:
-        if self.stamp > -math.inf:
+        """Take a stamp that is the newest so far."""
+        if not self.disorder and -math.inf < self.stamp < stamp:
             gap, usual = stamp - self.stamp, self.gap
             self.gap = (1 - _SMOOTHING) * usual + _SMOOTHING * min(gap, 2 * usual) if usual else gap
+        self._in_order += 1
+        if self._in_order > _SAMPLES_TO_ORDER:
+            self.disorder = 0.0
+        self.note(stamp, now)
+
+    def note(self, stamp: float, now: float) -> None:
+        stamps = self._stamps
+        if stamp > self.stamp:
+            stamps.append(stamp)
+            if stamps[0] < stamp - 2 * self.memory:
+                del stamps[: bisect.bisect(stamps, stamp - self.memory)]
         self.stamp, self.arrival = stamp, now
+
+    def track_overtaken(self, stamp: float) -> None:
+        """Take a stamp that is older than the newest."""
+        if not self.has_had(stamp):
+            bisect.insort(self._stamps, stamp)
+        self.disorder, self._in_order = max(self.disorder, self.stamp - stamp), 0
+        last = self._stamps[-_STAMPS_FOR_THE_GAP:]
+        self.gap = statistics.median_low(b - a for a, b in pairwise(last))
+
+    def has_had(self, stamp: float) -> bool:
+        return self._before(stamp) == stamp
+
+    def lacks(self, stamp: float) -> bool:
+        """Return whether a stamp that is older than the newest falls where a sample is missing."""
+        after = bisect.bisect(self._stamps, stamp)
+        if not after:
+            return self._stamps[0] - stamp <= self.delay
+        earlier, later = self._stamps[after - 1 : after + 1]
+        return earlier < stamp and later - earlier > _GAPS_IN_A_HOLE * self.gap
+
+    def expects_before(self, end: float) -> bool:
+        """Return whether a stamp before `end` is still to come."""
+        last = self._before(end) if self.disorder else self.stamp
+        return last + _SHORTEST_GAP * self.gap < end
 
     def is_active(self, now: float) -> bool:
         return now - self.arrival <= _GAPS_IN_A_DROPOUT * max(self.gap, self.period) + self.delay
 
     def is_early(self, stamp: float, now: float, others_ahead: float) -> bool:
         """Return whether the stamp leads so far that the next ones might look out of order."""
+        if self.ahead > -self.delay and now - self.delay <= stamp <= now:
+            return False
         if self.stamp == -math.inf:
             expected = now + others_ahead
         else:
             # In a burst or a fast-played bag the stamps outrun the clock, but keep their gap.
             expected = self.stamp + max(now - self.arrival, self.gap)
-        return stamp > expected + min(self.delay, _EARLY)
+        return stamp > expected + min(self.delay, _EARLY) + self.disorder
 
     def is_leap(self, gain: float) -> bool:
         """Return whether it is an outlier to gain these seconds on the last sample's offset."""
@@ -85,6 +139,7 @@ class SensorClock:
         """Whether the sensor gives one sample per step."""
         return abs(self.gap / self.period - 1) < _SAME_RATE
 
-    @property
-    def earliest_next_stamp(self) -> float:
-        return self.stamp + _SHORTEST_GAP * self.gap
+    def _before(self, stamp: float) -> float:
+        """Return the last stamp up to this one."""
+        after = bisect.bisect(self._stamps, stamp)
+        return self._stamps[after - 1] if after else -math.inf

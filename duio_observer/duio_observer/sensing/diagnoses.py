@@ -1,22 +1,27 @@
-"""What is wrong with a source's stamps. A diagnosis becomes text only by `str`."""
+"""What is wrong with a source's messages. A diagnosis becomes text only by `str`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from duio_observer.sensing.stamped_feed import Channel
+from duio_observer.sensing.channel import Channel, SightingChannel, ValueChannel
 
 # Seconds. Stamps that are further behind are on another clock, since no latency is so long.
 _LONGEST_LATENCY = 10.0
 # The delay to allow for a latency, as a multiple of it: a quarter more for jitter.
 _DELAY_PER_LATENCY = 1.25
+# Messages before an offset is believed: a latched one is as old as its publisher.
+_FEWEST_FOR_AN_OFFSET = 3
+# The share of its samples that a sensor may lose to lateness, as any network does.
+_RARELY = 0.02
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     topic: str
+    """With its field, where the diagnosis concerns only that."""
 
     @property
     def kind(self) -> str:
@@ -41,6 +46,8 @@ class ClockOffset(Diagnosis):
     ahead: float
     time_offset: float
     """The setting that would mend it."""
+    uses_late: bool
+    """Whether the history is long enough for this as a latency."""
 
     def __str__(self) -> str:
         side = "ahead of" if self.ahead > 0 else "behind"
@@ -50,24 +57,96 @@ class ClockOffset(Diagnosis):
         )
         if 0 < -self.ahead < _LONGEST_LATENCY:
             delay = math.ceil(-10 * _DELAY_PER_LATENCY * self.ahead) / 10
-            advice += (
-                ". If the stamps are right and this is latency, "
-                f"raise graph.max_delay to {delay:g} instead"
+            advice += ". If the stamps are right and this is latency, " + (
+                f"each is used at its own step: raise graph.max_delay to {delay:g} to wait for it"
+                if self.uses_late
+                else f"raise graph.max_delay to {delay:g} instead"
             )
         return advice
 
 
-def stamp_diagnoses(channels: Iterable[Channel]) -> list[Diagnosis]:
-    """Return at most one diagnosis of each kind per topic."""
-    found: list[Diagnosis] = []
-    for channel in channels:
-        topic, ahead = channel.source.topic, channel.clock.ahead
-        if topic is None or not channel.received:
-            continue
-        if channel.unstamped:
-            found.append(Unstamped(topic))
-        elif channel.stuck:
-            found.append(StuckStamp(topic))
-        elif abs(ahead) > channel.clock.delay:
-            found.append(ClockOffset(topic, ahead, channel.source.time_offset - ahead))
+@dataclass(frozen=True)
+class TooLate(Diagnosis):
+    count: int
+    has_history: bool
+
+    def __str__(self) -> str:
+        return f"{self.count} samples of {self.topic} came too late for their step: " + (
+            "raise design.history"
+            if self.has_history
+            else "raise graph.max_delay, or use --method online, which takes late samples"
+        )
+
+
+@dataclass(frozen=True)
+class InvalidValues(Diagnosis):
+    reason: str
+    count: int
+
+    @property
+    def kind(self) -> str:
+        return self.reason
+
+    def __str__(self) -> str:
+        return f"{self.topic} is missing in {self.count} of its messages, since {self.reason}"
+
+
+@dataclass(frozen=True)
+class VarianceDisagrees(Diagnosis):
+    stated: float
+    noise: float
+    can_weigh: bool
+
+    def __str__(self) -> str:
+        return (
+            f"the messages of {self.topic} have stated a variance of {self.stated:.2g} for some "
+            f"time, but its noise is {self.noise:.2g}. If they are right, give the source "
+            f"'variance: message'{'' if self.can_weigh else ' and use --method online'}"
+        )
+
+
+@dataclass(frozen=True)
+class NoKnownTarget(Diagnosis):
+    ids: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return (
+            f"every sighting of {self.topic} is skipped: ids such as {', '.join(self.ids)} "
+            "are not under `sees` or `targets`"
+        )
+
+
+def source_diagnoses(channels: Iterable[Channel], *, live: bool = False) -> list[Diagnosis]:
+    """Return each diagnosis once. For a `live` node, values that are valid again need none."""
+    found = [
+        diagnosis
+        for channel in channels
+        if channel.received
+        for diagnosis in (*_of_stamps(channel), *_of_values(channel, live))
+    ]
     return list({(each.topic, each.kind): each for each in found}.values())
+
+
+def _of_stamps(channel: Channel) -> Iterator[Diagnosis]:
+    topic, ahead, grid = channel.source.topic, channel.clock.ahead, channel.grid
+    if topic is None:
+        return
+    if channel.unstamped:
+        yield Unstamped(topic)
+    elif channel.stuck:
+        yield StuckStamp(topic)
+    elif abs(ahead) > grid.delay and channel.received >= _FEWEST_FOR_AN_OFFSET:
+        yield ClockOffset(topic, ahead, channel.source.time_offset - ahead, -ahead < grid.slack)
+    if channel.too_late > max(_FEWEST_FOR_AN_OFFSET, _RARELY * channel.received):
+        yield TooLate(topic, channel.too_late, grid.history > 0)
+
+
+def _of_values(channel: Channel, live: bool) -> Iterator[Diagnosis]:
+    for reason, count in channel.reasons.items():
+        if not live or reason == channel.reason:
+            yield InvalidValues(channel.label, reason, count)
+    stated = channel.stated if isinstance(channel, ValueChannel) else None
+    if stated and stated.disagreement is not None:
+        yield VarianceDisagrees(channel.label, stated.disagreement, stated.noise, stated.can_weigh)
+    if isinstance(channel, SightingChannel) and channel.skipped == channel.received:
+        yield NoKnownTarget(channel.label, tuple(channel.skipped_ids))

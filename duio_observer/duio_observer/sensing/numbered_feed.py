@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection, Iterable
+from typing import TypeVar
 
 import numpy as np
 
 from duio_core.linalg import Array
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.sensing.feed import Reading
+from duio_observer.sensing.samples import Sighting
 
 # Steps ahead of the next for which samples are kept; more than a queue of DDS holds back.
 _WINDOW = 64
@@ -19,14 +22,31 @@ _GRACE = 0.1
 # Seconds, and periods, before a dropout. Long, because a plant may merely stall.
 _TIMEOUT, _PERIODS_TO_TIMEOUT = 1.0, 5
 
+Kept = TypeVar("Kept")
+
 
 class NumberedFeed:
-    def __init__(self, rows: int, inputs: int, period: float, first_step: int = 0) -> None:
+    """With `sees`, each step also waits for its sightings, which may be none."""
+
+    def __init__(
+        self,
+        rows: int,
+        inputs: int,
+        period: float,
+        first_step: int = 0,
+        history: int = 0,
+        sees: Collection[str] | None = None,
+    ) -> None:
         self.period = period
-        self.dropped = 0
-        self._rows, self._first_step = rows, first_step
+        self.dropped = self.skipped = 0
+        self._rows, self._first_step, self._history = rows, first_step, history
+        self._sees = None if sees is None else frozenset(sees)
         self._measurements: dict[int, tuple[Array, float]] = {}
         self._inputs: dict[int, Array] = {}
+        self._sightings: dict[int, tuple[Sighting, ...]] = {}
+        # By what did not come, the steps within the history that went without it.
+        self._owed: dict[str, set[int]] = {"y": set(), "u": set(), "sightings": set()}
+        self._late: dict[int, Reading] = {}
         self._u = np.zeros(inputs)
         self._next: int | None = None
         self._beginning = True
@@ -37,6 +57,10 @@ class NumberedFeed:
 
     def measurement(self, step: int, y: Array, now: float) -> None:
         if step < self._first_step:
+            return
+        if len(y) == self._rows and (late := self._late_reading("y", step)):
+            late.y = y
+            self._strays.clear()
             return
         if self._next is None or self._time_has_jumped(step):
             self._begin(step)
@@ -51,10 +75,24 @@ class NumberedFeed:
     def known_inputs(self, step: int, u: Array) -> None:
         if len(u) != len(self._u):
             self.dropped += 1
+        elif late := self._late_reading("u", step + 1):
+            late.u, late.u_known = u, bool(np.all(np.abs(u) < LARGEST_VALUE))
         elif step >= self._first_step:
-            self._inputs.setdefault(step, u)
-            if len(self._inputs) > _WINDOW:
-                del self._inputs[next(iter(self._inputs))]
+            _keep(self._inputs, step, u)
+
+    def sightings(self, step: int, seen: Iterable[Sighting]) -> None:
+        usable = []
+        for sighting in seen:
+            if sighting.target not in (self._sees or ()):
+                self.skipped += 1
+            elif math.hypot(*sighting.values) < LARGEST_VALUE:
+                usable.append(sighting)
+            else:
+                self.dropped += 1
+        if late := self._late_reading("sightings", step):
+            late.sightings = tuple(usable)
+        elif step >= self._first_step:
+            _keep(self._sightings, step, tuple(usable))
 
     def neighbour_finished(self, step: int, now: float) -> None:
         if self._next is None:
@@ -77,7 +115,9 @@ class NumberedFeed:
         if step is None:
             return None
         told = self._beginning or not len(self._u) or step - 1 in self._inputs
-        if not (told and step in self._measurements) and min(now, heard_until) < self.deadline:
+        seen = self._sees is None or step in self._sightings
+        complete = told and seen and step in self._measurements
+        if not complete and min(now, heard_until) < self.deadline:
             return None
 
         y, _ = self._measurements.pop(step, (None, now))
@@ -86,13 +126,34 @@ class NumberedFeed:
         else:
             self._timeout = now + max(_PERIODS_TO_TIMEOUT * self.period, _TIMEOUT)
         u = self._inputs.pop(step - 1, None)
-        if u is not None:
-            self._u = np.where(np.abs(u) < LARGEST_VALUE, u, self._u)
+        u_known = not len(self._u) or not step
+        if u is not None and len(u):
+            usable = np.abs(u) < LARGEST_VALUE
+            self._u, u_known = np.where(usable, u, self._u), all(usable.tolist())
         self._next, self._beginning = step + 1, False
         if not self._measurements and self._newest_elsewhere <= step:
             self._overtaken_at = math.inf
+        if self._history:
+            self._owe(step, y=y is None, u=u is None and not u_known, sightings=not seen)
         y = self._missing() if y is None else y
-        return Reading(step, y, self._u, now + _GRACE * self.period)
+        reading = Reading(step, y, self._u, now + _GRACE * self.period, u_known=u_known)
+        reading.sightings = self._sightings.pop(step, ())
+        if self._late:
+            reading.late = tuple(self._late.pop(earlier) for earlier in sorted(self._late))
+        return reading
+
+    def _owe(self, step: int, **lacking: bool) -> None:
+        for part, steps in self._owed.items():
+            steps.discard(step - self._history)
+            if lacking[part]:
+                steps.add(step)
+
+    def _late_reading(self, part: str, step: int) -> Reading | None:
+        """Return the reading to put this part in, if its step has closed without it."""
+        if step not in self._owed[part]:
+            return None
+        self._owed[part].remove(step)
+        return self._late.setdefault(step, Reading(step, self._missing(), self._u, u_known=False))
 
     def _missing(self) -> Array:
         return np.full(self._rows, np.nan)
@@ -111,9 +172,16 @@ class NumberedFeed:
 
     def _begin(self, step: int) -> None:
         if self._next is not None:
-            self._inputs.clear()
+            for kept in (self._inputs, self._sightings, self._late, *self._owed.values()):
+                kept.clear()
         self._measurements.clear()
         self._strays.clear()
         self._next, self._beginning = step, True
         self._newest_elsewhere = -1
         self._timeout = self._overtaken_at = math.inf
+
+
+def _keep(by_step: dict[int, Kept], step: int, value: Kept) -> None:
+    by_step.setdefault(step, value)
+    if len(by_step) > _WINDOW:
+        del by_step[next(iter(by_step))]

@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import math
+
+from duio_core.records import Sighting as Sighting
 
 
-class Sighting(NamedTuple):
-    target: str
-    values: tuple[float, ...]
-    """One for each of the sensor's quantities."""
+class WithVariance(float):
+    """A scaled value that carries the variance which its message states for it."""
 
-
-@dataclass(frozen=True, slots=True)
-class WithVariance:
-    """A scaled value, and the variance that its message states for it."""
-
-    value: float
+    __slots__ = ("variance",)
     variance: float
 
+    def __new__(cls, value: float, variance: float = math.nan) -> WithVariance:
+        self = super().__new__(cls, value)
+        self.variance = variance
+        return self
 
-@dataclass(frozen=True, slots=True)
-class Invalid:
-    """A value that its own message disowns."""
 
+class Invalid(float):
+    """A NaN that carries the reason why its own message disowns the value."""
+
+    __slots__ = ("reason",)
     reason: str
 
+    def __new__(cls, value: float = math.nan, reason: str = "") -> Invalid:
+        self = super().__new__(cls, value)
+        self.reason = reason
+        return self
 
-# A plain NaN is an empty cell.
-Value = float | WithVariance | Invalid | tuple[Sighting, ...]
+
+Value = float | tuple[Sighting, ...]
+Stamped = tuple[float | None, Value]
+"""A value with its stamp in seconds, if it has one."""
 
 
 def target_id(value: object) -> str:

@@ -22,7 +22,7 @@ from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario, Source
 from duio_core.simulated_network import SimulatedNetwork
 from duio_observer.network.stepper import Conditions
-from duio_observer.sensing.diagnoses import stamp_diagnoses
+from duio_observer.sensing.diagnoses import source_diagnoses
 from duio_observer.sensing.sources import stamped_feed
 from duio_observer.sensing.stamped_feed import StampedFeed
 
@@ -106,7 +106,7 @@ class Replay:
                     break
             self.warnings += recording.warnings
         channels = [channel for feed in self._feeds.values() for channel in feed.channels]
-        self.warnings += map(str, stamp_diagnoses(channels))
+        self.warnings += map(str, source_diagnoses(channels))
         if not any(feed.started for feed in self._feeds.values()):
             raise InputError(" ".join([f"{path} holds no usable sample.", *self.warnings]))
 

@@ -11,6 +11,7 @@ from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
 from duio_observer.network.stepper import Conditions
 from duio_observer.sensing.numbered_feed import NumberedFeed
+from duio_observer.sensing.sources import numbered_feed
 from duio_plant_sim.plant import SimulatedPlant
 
 
@@ -24,8 +25,7 @@ def simulate(
     feeds: dict[str, NumberedFeed] = {}
 
     def start(name: str, step: int) -> None:
-        node = scenario.nodes[name]
-        feeds[name] = NumberedFeed(len(node.C), len(node.knows), scenario.dt, step)
+        feeds[name] = numbered_feed(scenario, name, scenario.dt, step)
         network.start(name, feeds[name])
 
     for name in scenario.nodes:

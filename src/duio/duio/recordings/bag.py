@@ -10,7 +10,8 @@ from duio.recordings.storage import Channel
 from duio_core.errors import InputError, suggest
 from duio_core.names import DEFAULT_NAMESPACE
 from duio_core.scenario import Source
-from duio_observer.sensing.fields import FieldReader, canonical_type, stamp_of
+from duio_observer.sensing.fields import canonical_type
+from duio_observer.sensing.readers import Reader, reader_for
 
 
 class Bag:
@@ -22,12 +23,11 @@ class Bag:
         names = [self._topic_of(source) for source in sources]
         topics = files.topics([self._live_name(name) for name in names])
         self._types: dict[str, str] = {}
-        self._readers: dict[str, list[tuple[int, FieldReader]]] = {}
+        self._readers: dict[str, list[tuple[int, Reader]]] = {}
         for index, (name, source) in enumerate(zip(names, sources, strict=True)):
             topic = self._find(name, topics)
             self._types[topic] = self._type_of(source, topic, topics[topic])
-            assert isinstance(source, Source)
-            self._readers.setdefault(topic, []).append((index, FieldReader(source)))
+            self._readers.setdefault(topic, []).append((index, reader_for(source)))
 
     @property
     def fraction(self) -> float:
@@ -35,8 +35,8 @@ class Bag:
 
     def __iter__(self) -> Iterator[Record]:
         for arrival, topic, message in self._files.messages(self._types):
-            stamp = stamp_of(message)
-            yield Record(arrival, [(i, stamp, r.read(message)) for i, r in self._readers[topic]])
+            readers = self._readers[topic]
+            yield Record(arrival, [(i, *one) for i, r in readers for one in r.samples(message)])
         for readers in self._readers.values():
             for _, reader in readers:
                 if reader.misnamed:

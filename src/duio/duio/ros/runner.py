@@ -17,7 +17,7 @@ from duio_core.gains import Figures
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
-from duio_observer.sensing.stamped_feed import max_delay
+from duio_core.timing import max_delay
 from duio_ros.running import executor_for, ros_context, stop_requests
 
 _SECONDS_PER_SPIN = 0.05
