@@ -2,23 +2,36 @@
 
 from __future__ import annotations
 
+import hashlib
 from typing import Any
 
-from duio_core.angles import source_period
 from duio_core.gains import NodeGains
-from duio_core.models.linear import Model
+from duio_core.models.linear import fingerprint
 from duio_core.scenario import Scenario
+from duio_core.timing import history_steps
 from duio_observer.estimators.fixed_gain.estimator import FixedGainEstimator
-from duio_observer.estimators.interface import DEFAULT_GATE, Estimator
+from duio_observer.estimators.interface import Estimator
+from duio_observer.estimators.online import OnlineEstimator
+
+
+def needs_design(scenario: Scenario) -> bool:
+    return scenario.design.method != "online"
 
 
 def build_estimator(
-    scenario: Scenario, name: str, gains: NodeGains, *, simulated: bool = False
+    scenario: Scenario, name: str, gains: NodeGains | None, *, continuous: bool = False
 ) -> Estimator[Any, Any]:
-    """Return the estimator of one node. A `simulated` sensor does not wrap its angles."""
-    node = scenario.nodes[name]
-    periods = [] if simulated else [source_period(source) for source in node.sources]
-    model = Model(scenario).node(name)
-    return FixedGainEstimator(
-        model, gains, scenario.unknown_inputs, node.gate or DEFAULT_GATE, periods
-    )
+    """Return the estimator of one node. Without `gains` it is also its own `Codec`.
+
+    `continuous` samples do not wrap where their source would: they come from no real sensor.
+    """
+    if gains is None:
+        return OnlineEstimator(scenario, name)
+    return FixedGainEstimator(scenario, name, gains, continuous=continuous)
+
+
+def dialect(scenario: Scenario) -> int:
+    """Return a number that differs between estimators whose bytes mean different things."""
+    settings = (list(scenario.nodes), history_steps(scenario), scenario.design.rounds)
+    digest = hashlib.sha256(repr((fingerprint(scenario), settings)).encode()).digest()
+    return int.from_bytes(digest[:8], "little")

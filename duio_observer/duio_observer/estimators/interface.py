@@ -103,7 +103,7 @@ class Start(Generic[State]):
     alone: bool = False
     """It has listened for its neighbours in vain. They may be running, out of reach."""
     guess: Array | None = None
-    """The user's value of the plant's states at the step before, which may be wrong."""
+    """The user's value of the plant's states at the former state's step, or else at `step`."""
     former: State | None = None
     """What this process knew until now. Its last step is `step - 1` unless time has jumped."""
 

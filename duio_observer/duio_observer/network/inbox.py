@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ class Inbox:
         self._latest: dict[str, int] = {}
         self._instances: dict[str, int] = {}
         self._due: int | None = None
+        self._first = -math.inf
         self.refused: Counter[tuple[str, str]] = Counter()
         """How many messages missed their turn, by neighbour and reason."""
         self.lead: dict[str, int] = {}
@@ -57,7 +59,7 @@ class Inbox:
         lead = self.lead[name] = 0 if self._due is None else step - self._due
         if not 0 <= lead < self._window:
             self.refused[name, "late" if lead < 0 else "early"] += 1
-        if abs(lead) < self._window:
+        if abs(lead) < self._window and step >= self._first:
             self._latest[name] = max(step, self._latest.get(name, step))
             held = self._held[name]
             if held.setdefault((step, message.round), message) is not message:
@@ -79,7 +81,7 @@ class Inbox:
             for turn in [turn for turn in held if jumped or not 0 <= turn[0] - step < self._window]:
                 del held[turn]
             self._latest[name] = step
-        self._due = step
+        self._due = self._first = step
 
     def take(self, last: Turn, step: int) -> list[Message]:
         """Hand over all up to the turn `last`. From now on, what is older than `step` is late."""

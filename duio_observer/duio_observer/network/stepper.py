@@ -159,8 +159,8 @@ class Stepper:
         return self.estimator.covariance(self._state)
 
     def outcomes(self) -> Sequence[RowOutcome]:
-        """Return what became of the samples of each row, or nothing before the first estimate."""
-        return self.estimator.outcomes(self._state) if self.estimator and self._state else ()
+        """Return what became of the samples of each row, or nothing while there is no estimate."""
+        return self.estimator.outcomes(self._state) if self.estimator and self.estimate else ()
 
     def report(self) -> Report:
         status, faults = Status.WAITING, self.estimate.faults if self.estimate else ()

@@ -16,7 +16,7 @@ _SECONDS_TO_START = 10.0
 _STEPS_OF_CLOCK_SKEW = 5
 
 _REFUSALS = {
-    "other model": "{} runs another model, so its estimates are not used",
+    "other model": "{} runs another model or method, so its estimates are not used",
     "duplicate name": "two observers are called {}; only the first to start is used",
     "malformed": "{} sends malformed or non-finite estimates",
 }

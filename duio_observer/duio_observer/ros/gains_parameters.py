@@ -11,7 +11,7 @@ from rclpy.parameter import Parameter
 from duio_core.errors import InputError
 from duio_core.gains import NodeGains
 from duio_core.gains_file import decode_node_gains, encode_node_gains
-from duio_core.models.linear import NodeModel, fingerprint
+from duio_core.models.linear import Model, fingerprint
 from duio_core.scenario import Scenario
 from duio_observer.estimators.factory import build_estimator
 from duio_observer.network.stepper import Stepper
@@ -27,9 +27,9 @@ _NAMES = [name for name, _, _ in _DECLARATIONS]
 
 class GainsParameters:
     def __init__(
-        self, node: Node, scenario: Scenario, model: NodeModel, stepper: Stepper, simulated: bool
+        self, node: Node, scenario: Scenario, name: str, stepper: Stepper, simulated: bool
     ) -> None:
-        self._simulated = simulated
+        self._simulated, model = simulated, Model(scenario).node(name)
         self._node, self._scenario, self._model, self._stepper = node, scenario, model, stepper
         self._current: list[object] = [default for _, default, _ in _DECLARATIONS]
         given = [
@@ -72,7 +72,7 @@ class GainsParameters:
             raise InputError(f"{GAINS_DATA} must be text")
         gains = decode_node_gains(values[2], self._scenario, self._model)
         estimator = build_estimator(
-            self._scenario, self._model.name, gains, simulated=self._simulated
+            self._scenario, self._model.name, gains, continuous=self._simulated
         )
         self._stepper.offer(estimator, version, start_step)
         self._current = values

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import time
+from typing import Any, cast
 
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -15,13 +16,16 @@ from duio_core.names import ros_name
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
 from duio_msgs.srv import Reset
-from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Message
+from duio_observer.estimators.factory import build_estimator, needs_design
+from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Codec, Message
 from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.ros.alarm import Alarm
 from duio_observer.ros.diagnosis import Diagnostician
-from duio_observer.ros.exchange import Exchange
+from duio_observer.ros.estimate_exchange import EstimateExchange
+from duio_observer.ros.exchange import Endpoint, Exchange
 from duio_observer.ros.gains_parameters import GainsParameters
 from duio_observer.ros.plant_topics import PlantSubscriptions
+from duio_observer.ros.relay_exchange import RelayExchange
 from duio_observer.ros.sensors import SensorSubscriptions
 from duio_observer.ros.user_topics import UserTopics
 from duio_observer.sensing.feed import Feed
@@ -60,8 +64,12 @@ class ObserverNode(Node):
             self._sensors = SensorSubscriptions(self, scenario, name, self._now, self._advance)
         feed: Feed = self._sensors.feed
         network = SimulatedNetwork(scenario) if simulated and inflicted else None
-        self._stepper = Stepper(scenario, name, feed, Conditions(network, lockstep, simulated))
-        self._exchange = Exchange(self, scenario, model, lockstep, self._on_neighbour)
+        # `duio run` keeps names unique in lockstep, and a restart there may follow at once.
+        instance = 0 if lockstep else time.time_ns()
+        conditions = Conditions(network, lockstep, simulated)
+        self._stepper = Stepper(scenario, name, feed, conditions, instance or first_step)
+        end = Endpoint(self, scenario, name, lockstep, instance, self._on_neighbour)
+        self._exchange = self._connect(end, gains_file, simulated)
         self._user_topics = UserTopics(self, scenario, model)
 
         self._alarm = Alarm(self, lambda due: self._advance(self._now(), heard_until=due))
@@ -70,16 +78,25 @@ class ObserverNode(Node):
             self._report_if_idle,
             clock=Clock(clock_type=ClockType.STEADY_TIME),
         )
-        self._gains = GainsParameters(self, scenario, model, self._stepper, simulated)
-        if gains_file:
-            self._gains.adopt(load_gains(gains_file, scenario).nodes[name])
-        else:
-            self.get_logger().info(
-                f"waiting for gains from the design node in {self.get_namespace()}"
-            )
         self.create_service(Reset, f"{ros_name(name)}/reset", self._reset)
         diagnostician = Diagnostician(self._stepper, self._sensors, self._exchange)
         Diagnostics(self, f"{scenario.name}/{fingerprint(scenario)}", diagnostician.diagnose)
+
+    def _connect(self, end: Endpoint, gains_file: str, simulated: bool) -> Exchange:
+        """Give the stepper its estimator, or the way by which gains will bring one."""
+        scenario, name = end.scenario, end.name
+        gains = load_gains(gains_file, scenario).nodes.get(name) if gains_file else None
+        if gains is None and not needs_design(scenario):
+            estimator = build_estimator(scenario, name, None)
+            self._stepper.offer(estimator, 1)
+            return RelayExchange(end, cast(Codec[Any], estimator))
+        self._gains = GainsParameters(self, scenario, name, self._stepper, simulated)
+        if gains is not None:
+            self._gains.adopt(gains)
+        else:
+            namespace = self.get_namespace()
+            self.get_logger().info(f"waiting for gains from the design node in {namespace}")
+        return EstimateExchange(end)
 
     def _find_name(self, scenario: Scenario, given: str) -> str:
         wanted = declare(

@@ -8,13 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from duio_core.angles import wrap
 from duio_core.gains import NodeGains
 from duio_core.linalg import Array
-from duio_core.models.linear import NodeModel
+from duio_core.models.linear import Model
 from duio_core.records import Status
+from duio_core.scenario import Scenario
 from duio_observer.estimators.dropout import dropouts, note_arrivals
 from duio_observer.estimators.fixed_gain import unmodelled
+from duio_observer.estimators.fixed_gain.angles import angles_of
 from duio_observer.estimators.fixed_gain.error_samples import step_noise, table_index
 from duio_observer.estimators.fixed_gain.gate import Gate, open_for
 from duio_observer.estimators.fixed_gain.health import DIVERGED, Prediction
@@ -22,7 +23,7 @@ from duio_observer.estimators.fixed_gain.readout import Readout
 from duio_observer.estimators.fixed_gain.starting import Starter
 from duio_observer.estimators.fixed_gain.state import SharedEstimate, State
 from duio_observer.estimators.fixed_gain.update import Indices, Updates
-from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Fault
+from duio_observer.estimators.interface import DEFAULT_GATE, FINAL, LARGEST_VALUE, Fault
 from duio_observer.sensing.feed import Reading
 
 # While the health is steady the error samples are read only this often, which halves the cost.
@@ -36,22 +37,20 @@ class FixedGainEstimator:
     """An `Estimator`. Only estimates of the same step and round are ever subtracted."""
 
     def __init__(
-        self,
-        node: NodeModel,
-        gains: NodeGains,
-        input_names: Sequence[str],
-        gate: float,
-        periods: Sequence[float],
+        self, scenario: Scenario, name: str, gains: NodeGains, *, continuous: bool = False
     ) -> None:
-        """`gate` is a Mahalanobis distance, and `periods` are those at which the rows wrap."""
+        node, plant = Model(scenario).node(name), scenario.plant
         self.rounds, self.neighbours = gains.rounds, gains.neighbours
         self._node, self._gains = node, gains
         self._updates = updates = Updates(node, gains)
         self._prediction = Prediction(node, gains)
-        self._gate = Gate(node, updates.innovation_covariance, gate)
-        self._starter = Starter(node, gains, self._prediction.deviation)
+        self._gate = Gate(
+            node, updates.innovation_covariance, scenario.nodes[name].gate or DEFAULT_GATE
+        )
+        initial = np.array([plant.initial.get(state, 0.0) for state in plant.states])
+        self._starter = Starter(node, gains, self._prediction.deviation, initial)
         self.init, self.take_over = self._starter.init, self._starter.take_over
-        readout = Readout(node, gains, input_names, updates)
+        readout = Readout(node, gains, scenario.unknown_inputs, updates)
         self.inputs, self.covariance = readout.inputs, readout.covariance
         self.outcomes = readout.outcomes
 
@@ -59,7 +58,7 @@ class FixedGainEstimator:
         self._places = {name: place for place, name in enumerate(gains.neighbours)}
         self._draws = step_noise(node)
         self._sensed = slice(updates.y.start, updates.y.start + node.sensor_rows)
-        self._periods = [(row, period) for row, period in enumerate(periods) if period]
+        self._angles = None if continuous and not plant.angles else angles_of(scenario, node)
         # A row that sees lost states has come back from a dropout, and needs the next design.
         lost = node.C @ gains.lost.projector if gains.lost else np.zeros(node.C.shape)
         usable = np.abs(lost).max(axis=1) <= 1e-6 * np.abs(node.C).max(axis=1)
@@ -84,18 +83,27 @@ class FixedGainEstimator:
         last, x = state.estimate.round, state.estimate.samples
         heard, _ = self._select(state, messages, last)
         x = self._updates.round(last + 1, tuple(heard)).dot(np.concatenate((x, *heard.values())))
+        if self._angles:
+            self._angles.wrap_states(x)
         carried = np.concatenate((x, state.carried[len(x) :]))
         before = (state.health, state.outliers, state.timings, state.product, state.rows, state.u)
         return self._publish(State(state.step, carried, *before), last + 1)
 
     def _start(self, state: State, y: Array) -> Stepped:
-        """Begin from the first measurement alone: x̂ = M y."""
+        """Begin from the first guess x₀ and the first measurement: x̂ = x₀ + M (y − C x₀)."""
+        guess = state.carried[self._updates.x, 0]
+        y = y - self._node.C[: len(y)] @ guess
         covariance, deviation = self._updates.innovation_covariance, self._prediction.deviation
         error = unmodelled.distance_from_zero(self._node, deviation, y, covariance)
         state = self._starter.place(state, error, unbiased=state.health.unbiased)
         missing = np.flatnonzero(~(np.abs(y) < LARGEST_VALUE)).tolist()
         state.outliers = open_for(state.outliers, missing)
-        return self._advance(state, y, None, {}, True)
+        state, estimate, _ = self._advance(state, y, None, {}, True)
+        # The estimate's samples are a view of these.
+        state.carried[self._updates.x, 0] += guess
+        if self._angles:
+            self._angles.wrap_states(estimate.samples)
+        return state, estimate, estimate
 
     def _select(
         self, state: State, messages: Sequence[SharedEstimate], round_number: int
@@ -113,6 +121,8 @@ class FixedGainEstimator:
                 heard[self._places[other.node]] = other.samples
                 if other.status:
                     healthy = False
+        if self._angles:
+            heard = {j: self._angles.beside(state.carried, other) for j, other in heard.items()}
         return heard, healthy
 
     def _advance(
@@ -141,7 +151,7 @@ class FixedGainEstimator:
 
         update = updates.step(rows, tuple(heard), feedback)
         product = update.matrix.dot(operand)
-        if self._periods and self._wrap_angles(operand, product):
+        if self._angles and self._angles.meet(operand[updates.y], product[updates.innovation]):
             product = update.matrix.dot(operand)
         # The new state is this call's own until it is returned.
         state = State(
@@ -160,6 +170,8 @@ class FixedGainEstimator:
         if not update.decoupled:
             product[updates.x] += unmodelled.missed_input(node, self._prediction.deviation, step)
             state.health = state.health.upset(Status.CONTAMINATED, unbiased=False)
+        if self._angles:
+            self._angles.wrap_states(product)
 
         if healthy and update.complete and state.health.steady and step % _STEPS_BETWEEN_CHECKS:
             x, variance = product[updates.x], self._prediction.variance
@@ -168,16 +180,6 @@ class FixedGainEstimator:
             )
             return state, estimate, estimate
         return self._publish(state, 0)
-
-    def _wrap_angles(self, operand: Array, product: Array) -> bool:
-        """Move each angle by whole turns to meet its prediction. Return whether any moved."""
-        moved = False
-        for row, period in self._periods:
-            innovation = product.item(self._updates.innovation.start + row, 0)
-            if turns := round((innovation - wrap(innovation, period)) / period):
-                operand[self._sensed.start + row, 0] -= turns * period
-                moved = True
-        return moved
 
     def _accept_misfits(self, state: State, rows: list[int], innovation: Array) -> None:
         """Either the estimate or these rows are far off, and the error samples must carry that."""

@@ -25,19 +25,25 @@ _RESTARTS = 3
 
 
 class Starter:
-    def __init__(self, node: NodeModel, gains: NodeGains, deviation: Array) -> None:
+    def __init__(self, node: NodeModel, gains: NodeGains, deviation: Array, initial: Array) -> None:
+        self._initial = initial
         self._node, self._deviation, self._linked = node, deviation, bool(gains.neighbours)
         self._undetectable = gains.lost.projector if gains.lost else None
         self.deficiency = 2 * _rank(self._undetectable) + (not self._linked)
 
     def init(self, start: Start[State]) -> State:
-        """Only a guess gives an estimate yet. Counts and timings outlive a reset."""
+        """Only a guess in place of a former estimate is one. Counts and timings outlive a reset."""
         n, p = len(self._node.A), len(self._node.C)
         health, outliers = Health(undetectable=self._undetectable), Outliers({}, (0,) * p)
         former = start.former or State(0, np.zeros((n + p, COLUMNS)), health, outliers)
-        if start.guess is None:
+        if start.guess is None or former.estimate is None:
+            carried = np.zeros((n + p, COLUMNS))
+            if start.guess is not None or not start.late:
+                carried[: len(self._initial), 0] = (
+                    self._initial if start.guess is None else start.guess
+                )
             health = former.health._replace(unbiased=not start.alone)
-            return replace(former, step=start.step - 1, health=health, estimate=None)
+            return State(start.step - 1, carried, health, former.outliers, former.timings)
         state = self.place(former, unmodelled.START, unbiased=True)
         state.carried[: len(start.guess), 0] = start.guess
         # The guess may be the wrong one of the two.

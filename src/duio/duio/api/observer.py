@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import hypot, inf
 from typing import TYPE_CHECKING, Any
@@ -13,11 +13,11 @@ from duio_core.errors import InputError, suggest
 from duio_core.gains import Design
 from duio_core.linalg import Array
 from duio_core.models.linear import fingerprint
-from duio_core.records import Status
+from duio_core.records import Sighting, Status
 from duio_core.scenario import Scenario
 from duio_observer.estimators import interface
-from duio_observer.estimators.factory import build_estimator
-from duio_observer.estimators.interface import FINAL, Message, Start, describe
+from duio_observer.estimators.factory import build_estimator, needs_design
+from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Message, Start, describe
 from duio_observer.sensing.feed import Reading
 
 if TYPE_CHECKING:
@@ -90,11 +90,26 @@ class Estimate:
 class Observer:
     """The observer of the node `name`: the code that the ROS node runs, without the waiting."""
 
-    def __init__(self, scenario: Scenario, design: Design, name: str) -> None:
-        require_match(scenario, design)
+    def __init__(
+        self,
+        scenario: Scenario,
+        design: Design | None,
+        name: str,
+        *,
+        initial: ArrayLike | None = None,
+    ) -> None:
+        """`online` needs no design. `initial` is a guess at the first step's plant states."""
+        require_scenario(scenario)
+        if design is not None:
+            require_match(scenario, design)
         if name not in scenario.nodes:
             raise InputError(f"{scenario.name} has no node '{name}'{suggest(name, scenario.nodes)}")
-        self._estimator = build_estimator(scenario, name, design.nodes[name])
+        gains = design.nodes.get(name) if design else None
+        if gains is None and needs_design(scenario):
+            raise InputError(f"{scenario.design.method} needs gains: pass duio.design(scenario)")
+        self._estimator = build_estimator(scenario, name, gains, continuous=True)
+        self._initial = None if initial is None else _as_state(initial, scenario.plant.states)
+        self._sensor = scenario.nodes[name].sightings
         self._name, self._neighbours = name, frozenset(scenario.neighbours[name])
         self._input_names, self._knows = scenario.unknown_inputs, scenario.nodes[name].knows
         self._y_shape, self._u_shape = (len(scenario.nodes[name].noise),), (len(self._knows),)
@@ -102,21 +117,27 @@ class Observer:
         self._sent: Message | None = None
 
     def step(
-        self, y: ArrayLike, u: ArrayLike | None = None, neighbours: Iterable[Estimate] = ()
+        self,
+        y: ArrayLike,
+        u: ArrayLike | None = None,
+        neighbours: Iterable[Estimate] = (),
+        sightings: Iterable[tuple[str, ArrayLike]] | None = None,
     ) -> Estimate:
         """Return x̂(k), given y(k), the known inputs u(k − 1) and the neighbours' x̂(k − 1).
 
-        NaN in `y` is a missing sample. Leave out the estimate of a neighbour that was lost; an old
-        one, or that of a node which is no neighbour, is ignored. The first call needs `y` alone.
+        NaN in `y` is a missing sample. Leave out the estimate of a neighbour that was lost. That of
+        a node which is no neighbour is ignored, and so is an old one under fixed gains. The first
+        call needs `y` alone. `sightings` are pairs of a target's id and what was measured of it.
         """
         last = self._sent
         y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
         if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
             y, u = self._as_vectors(y, u)
         heard = self._messages(neighbours)
+        seen = () if sightings is None else self._as_sightings(sightings)
         if last is None:
             step = max((message.step + 1 for message in heard), default=0)
-            self._state = self._estimator.init(Start(step, late=bool(heard)))
+            self._state = self._estimator.init(Start(step, late=bool(heard), guess=self._initial))
         elif last.round != FINAL:
             rounds = self._estimator.rounds
             raise InputError(f"the design has {rounds} extra rounds: call refine for each")
@@ -129,7 +150,9 @@ class Observer:
                         f"{other.node}'s is of step {other.step}: step every node before "
                         "passing any on"
                     )
-        self._state, estimate, sent = self._estimator.step(self._state, Reading(step, y, u), heard)
+        samples = Reading(step, y, u)
+        samples.sightings = seen
+        self._state, estimate, sent = self._estimator.step(self._state, samples, heard)
         self._sent = sent
         return Estimate(estimate, sent)
 
@@ -151,6 +174,35 @@ class Observer:
         inputs, _ = self._estimator.inputs(self._state)
         return dict(zip(self._input_names, inputs.tolist(), strict=True))
 
+    @property
+    def covariance(self) -> Array:
+        """The full covariance of the last estimate's error."""
+        if self._sent is None:
+            raise InputError("there is no estimate yet: call step")
+        return self._estimator.covariance(self._state)
+
+    def _as_sightings(self, sightings: Iterable[tuple[str, ArrayLike]]) -> tuple[Sighting, ...]:
+        """Leave out what is not finite, and the targets that the node does not see."""
+        try:
+            seen = [
+                Sighting(str(id), tuple(np.ravel(v).astype(float).tolist())) for id, v in sightings
+            ]
+        except (TypeError, ValueError) as error:
+            raise InputError('sightings must be pairs such as ("door", [2.5, 0.1])') from error
+        if not seen:
+            return ()
+        if self._sensor is None:
+            raise InputError(f"nodes.{self._name} has no sightings in its scenario")
+        if any(len(one.values) != len(self._sensor.quantities) for one in seen):
+            raise InputError(
+                f"{self._name} measures {', '.join(self._sensor.quantities)} of a target"
+            )
+        return tuple(
+            one
+            for one in seen
+            if one.target in self._sensor.sees and hypot(*one.values) < LARGEST_VALUE
+        )
+
     def _messages(self, neighbours: Iterable[Estimate]) -> list[Message]:
         try:
             return [one.message for one in neighbours if one.message.node in self._neighbours]
@@ -168,3 +220,14 @@ class Observer:
                 f"{list(self._knows)}, not {y.size} values and u = {u}"
             )
         return y, u
+
+
+def _as_state(values: ArrayLike, states: Sequence[str]) -> Array:
+    problem = InputError(f"initial must be a finite number for each of {', '.join(states)}")
+    try:
+        state = np.array(values, float).ravel()
+    except (TypeError, ValueError):
+        raise problem from None
+    if len(state) != len(states) or not (np.abs(state) < LARGEST_VALUE).all():
+        raise problem
+    return state

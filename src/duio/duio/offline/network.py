@@ -20,12 +20,13 @@ class Network:
         self, scenario: Scenario, design: Design, conditions: Conditions, *, redesign: bool
     ) -> None:
         self.steppers: dict[str, Stepper] = {}
-        self._scenario, self._conditions, self._redesign = scenario, conditions, redesign
-        self._supervisor = Supervisor(scenario, design)
+        self._scenario, self._design, self._conditions = scenario, design, conditions
+        # A design with no gains has nothing to redesign.
+        self._supervisor = Supervisor(scenario, design) if redesign and design.nodes else None
 
-    def start(self, name: str, feed: Feed) -> None:
-        self.steppers[name] = Stepper(self._scenario, name, feed, self._conditions)
-        self._hand_gains(self.steppers[name])
+    def start(self, name: str, feed: Feed, instance: int = 0) -> None:
+        self.steppers[name] = Stepper(self._scenario, name, feed, self._conditions, instance)
+        self._equip(self.steppers[name])
 
     def stop(self, name: str) -> None:
         del self.steppers[name]
@@ -45,24 +46,26 @@ class Network:
                             queued.add(name)
                             queue.append(name)
                 if message.round == FINAL:
-                    if self._redesign:
+                    if self._supervisor:
                         self._supervisor.hear(stepper.report())
                     yield stepper
 
     def review(self) -> Event | None:
         """Give the supervisor its turn, once per step."""
         supervisor = self._supervisor
-        outage = supervisor.review() if self._redesign else None
-        if outage is None:
+        outage = supervisor.review() if supervisor else None
+        if supervisor is None or outage is None:
             return None
         supervisor.issue(supervisor.solve(outage))
         for stepper in self.steppers.values():
-            self._hand_gains(stepper)
+            self._equip(stepper)
         return Event(supervisor.start_step * self._scenario.dt, "redesign", supervisor.describe())
 
-    def _hand_gains(self, stepper: Stepper) -> None:
-        supervisor = self._supervisor
-        gains = supervisor.plan.nodes[stepper.name]
+    def _equip(self, stepper: Stepper) -> None:
+        gains, version, start_step = self._design.nodes.get(stepper.name), 1, 0
+        if supervisor := self._supervisor:
+            gains = supervisor.plan.nodes[stepper.name]
+            version, start_step = supervisor.version, supervisor.start_step
         simulated = self._conditions.simulated_plant
-        estimator = build_estimator(self._scenario, stepper.name, gains, simulated=simulated)
-        stepper.offer(estimator, supervisor.version, supervisor.start_step)
+        estimator = build_estimator(self._scenario, stepper.name, gains, continuous=simulated)
+        stepper.offer(estimator, version, start_step)

@@ -26,7 +26,7 @@ def simulate(
 
     def start(name: str, step: int) -> None:
         feeds[name] = numbered_feed(scenario, name, scenario.dt, step)
-        network.start(name, feeds[name])
+        network.start(name, feeds[name], step)
 
     for name in scenario.nodes:
         start(name, 0)
