@@ -84,6 +84,8 @@ class RowOutcome(NamedTuple):
     """Of the last step, in standard deviations, given the other rows. NaN if it was not tested."""
     variance: float
     """The variance that the innovation was normalised by."""
+    fault: Fault | None = None
+    """What the estimator finds wrong with this source, while it does."""
 
 
 State = TypeVar("State")
@@ -141,7 +143,7 @@ class Estimator(Protocol[State, Said]):
         """Return the full covariance, whose diagonal is the estimate's variance."""
 
     def outcomes(self, state: State) -> Sequence[RowOutcome]:
-        """Return one for each row of the node's sensor."""
+        """Return one for each row of the node's sensor. One more may follow for its sightings."""
 
 
 class Codec(Protocol[Said]):

@@ -112,6 +112,7 @@ def simulate(options: Options) -> int:
 
 
 def replay(options: Options) -> int:
+    from duio.cli.source_table import sources_text
     from duio.offline.replay import Replay, require_sources
 
     assert options.recording is not None
@@ -133,7 +134,7 @@ def replay(options: Options) -> int:
         _warn(warning)
     summary, sources = outputs.summary, player.sources
     extra = {"sources": [asdict(source) for source in sources], "warnings": player.warnings}
-    text = f"{tables.run_text(summary, result.figures)}\n\n{tables.sources_text(sources)}"
+    text = f"{tables.run_text(summary, result.figures)}\n\n{sources_text(sources, scenario)}"
     options.show(summary.to_json(result.figures) | extra, text)
     return _INTERRUPTED if outputs.interrupted else 0
 

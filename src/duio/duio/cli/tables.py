@@ -10,7 +10,7 @@ from duio_core.gains import Figures
 from duio_viz.number_format import radius_precision
 
 if TYPE_CHECKING:
-    from duio.offline.source_tally import SourceSummary
+    pass
 
 Cell = str | float | None
 
@@ -100,24 +100,3 @@ def run_text(summary: RunSummary, figures: Figures | None) -> str:
     if summary.events:
         lines += ["", *(f"{event.time:8.1f} s  {event.text}" for event in summary.events)]
     return "\n".join(lines)
-
-
-def sources_text(sources: Sequence[SourceSummary]) -> str:
-    header = ["node", "source", "used", "missing", "gated", "dropped", "innovations"]
-    rows = [(s.node, s.source, s.used, s.missing, s.gated, s.dropped, _fit(s)) for s in sources]
-    return table(header, rows)
-
-
-def _fit(source: SourceSummary) -> str:
-    if source.noise is None:
-        return "(an input)"
-    if source.innovation_ratio is None:
-        verdict = "cannot be tested"
-    elif source.fits:
-        verdict = f"fit ({source.innovation_ratio:.2g} times the predicted variance)"
-    else:
-        verdict = (
-            f"do not fit ({source.innovation_ratio:.2g} times the predicted variance): "
-            f"try noise {number(source.suggested_noise)}, not {number(source.noise)}"
-        )
-    return verdict + (f"; set rate: {source.suggested_rate:g}" if source.suggested_rate else "")

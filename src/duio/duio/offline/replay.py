@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
 
+from duio.offline.advice import Adviser, Tallies
 from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
 from duio.recordings import Record, open_recording
@@ -21,6 +23,7 @@ from duio_core.names import ros_name
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario, Source
 from duio_core.simulated_network import SimulatedNetwork
+from duio_design.methods import designer
 from duio_observer.network.stepper import Conditions
 from duio_observer.sensing.diagnoses import source_diagnoses
 from duio_observer.sensing.sources import stamped_feed
@@ -72,6 +75,7 @@ class Replay:
         self._tallies = {
             name: SourceTally(scenario.nodes[name], feed) for name, feed in self._feeds.items()
         }
+        self._adviser, self._redesign = Adviser(scenario, self._tallies), redesign
         self._collector = FrameCollector(scenario, with_truth=False)
         # A source that several nodes share is read once.
         self._users: dict[Source, list[tuple[str, StampedFeed, int]]] = {}
@@ -87,7 +91,13 @@ class Replay:
 
     @property
     def sources(self) -> list[SourceSummary]:
-        return [row for tally in self._tallies.values() for row in tally.summarise()]
+        """Any advice in them is tried first, which takes a moment."""
+        return self._adviser.summaries(self._try)
+
+    def _try(self, scenario: Scenario, records: list[Record]) -> Tallies:
+        trial = Replay(scenario, designer.design(scenario), redesign=self._redesign)
+        deque(trial._play(records), maxlen=0)
+        return trial._tallies
 
     def run(
         self,
@@ -99,7 +109,7 @@ class Replay:
         column, dt = self._scenario.time_column, self._scenario.dt
         with open_recording(path, [*self._users], column, dt=dt, namespace=namespace) as recording:
             counter = StepCounter(self._scenario)
-            for item in self._play(_without_leaps(recording, self._scenario.dt)):
+            for item in self._play(map(self._adviser.keep, _without_leaps(recording, dt))):
                 progress(recording.fraction)
                 yield item
                 if steps and isinstance(item, Frame) and counter.add(item) + 1 >= steps:
@@ -163,8 +173,8 @@ class Replay:
             if stepper.restarts > self._restarts:
                 self._restarts = stepper.restarts
                 yield Event(reading.step * dt, "reset", "time jumped, so the observers restart")
-            self._tallies[stepper.name].note(outcomes)
-            used = np.where([row.used for row in outcomes], reading.y, np.nan)
+            self._tallies[stepper.name].note(outcomes, reading.y)
+            used = np.where([row.used for row in outcomes[: len(reading.y)]], reading.y, np.nan)
             yield from self._collector.add(stepper.name, reading.step, stepper.belief(), used)
         if self._now >= self._reviewed + dt:
             self._reviewed = max(self._reviewed + dt, self._now - dt)

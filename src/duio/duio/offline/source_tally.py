@@ -1,18 +1,20 @@
-"""What became of each source's samples, and whether they fit the stated noise."""
+"""What became of each source's samples in a replay."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from duio.offline.innovations import Innovations, fits
+from duio_core.linalg import Array
 from duio_core.scenario import Node
-from duio_observer.estimators.interface import RowOutcome
+from duio_observer.estimators.interface import Fault, RowOutcome
+from duio_observer.sensing.channel import Channel, SightingChannel, ValueChannel
 from duio_observer.sensing.stamped_feed import StampedFeed
 
-_FEWEST_TO_JUDGE = 30
-# The ratios of seen to predicted variance that count as a fit.
-_FITS = (0.5, 2.0)
+# A sensor with less than this share of the samples that the design expects needs its `rate`.
+_SLOW = 0.75
 
 
 @dataclass(frozen=True)
@@ -21,76 +23,121 @@ class SourceSummary:
     source: str
     used: int
     missing: int
-    """Steps without a valid sample, less those that `rate` explains. For an input, invalid ones."""
+    """Steps without a valid sample, less those that `rate` explains. For others, invalid ones."""
     gated: int
     dropped: int
-    """Samples that were repeated, out of order, too late or on another clock."""
+    """Samples that were repeated, too late or on another clock."""
     noise: float | None = None
-    """The stated variance. None for an input."""
+    """The stated variance. None for an input or for sightings."""
     innovation_ratio: float | None = None
     """The innovations' variance over its prediction. None where nothing could be tested."""
     fits: bool | None = None
     suggested_noise: float | None = None
     suggested_rate: float | None = None
     """Samples per second, where the design expects many more than there are."""
+    skipped: int | None = None
+    """Sightings of targets that are not under `sees`. None for any other source."""
+    fault: str | None = None
+    """What the estimator found wrong with it for longest."""
+    fault_seconds: float = 0.0
+    misfit: str | None = None
+    """What is known of a misfit that no other `noise` of this source mends."""
+
+
+@dataclass(slots=True)
+class RowTally:
+    used: int = 0
+    missing: int = 0
+    gated: int = 0
+    unused: int = 0
+    rejections: int = 0
+    """As the estimator counts them: by steps, and for late samples too."""
+    innovations: Innovations = field(default_factory=Innovations)
+    faults: dict[Fault, int] = field(default_factory=dict)
+    """With the steps that each lasted."""
 
 
 class SourceTally:
     def __init__(self, node: Node, feed: StampedFeed) -> None:
-        rows = len(feed.samples_taken)
         self._node, self._feed = node, feed
-        self._steps = 0
-        self._used, self._missing, self._unused = [0] * rows, [0] * rows, [0] * rows
-        self._gated, self._rejections = [0] * rows, [0] * rows
-        self._tested, self._squares, self._variance = [0] * rows, [0.0] * rows, [0.0] * rows
+        self.steps = 0
+        self.rows = [RowTally() for _ in feed.samples_taken]
+        self._sightings = RowTally()
 
-    def note(self, outcomes: Sequence[RowOutcome]) -> None:
+    def note(self, outcomes: Sequence[RowOutcome], y: Array) -> None:
         """Count the step that the observer has just done."""
-        self._steps += 1
-        for row, (used, gated, innovation, variance) in enumerate(outcomes):
-            count = self._feed.samples_taken[row]
-            self._missing[row] += not count
-            rejected, self._rejections[row] = gated > self._rejections[row], gated
-            (self._used if used else self._gated if rejected else self._unused)[row] += count
-            if not math.isnan(innovation):
-                self._tested[row] += 1
-                self._squares[row] += innovation * innovation
-                self._variance[row] += variance
+        self.steps += 1
+        rows = zip(self.rows, outcomes, self._feed.samples_taken, y.tolist(), strict=False)
+        for row, outcome, count, value in rows:
+            rejections, row.rejections = outcome.gated - row.rejections, outcome.gated
+            row.missing += not count
+            if outcome.used:
+                row.used += count
+            elif count and (rejections > 0 or outcome.fault):
+                row.gated += count
+                row.innovations.outliers += 1
+                rejections = max(0, rejections - 1)
+            else:
+                row.unused += count
+            if rejections:
+                # A late sample, or a second look at one in the light of the neighbours'.
+                moved = max(-row.gated, rejections)
+                row.used, row.gated = row.used - moved, row.gated + moved
+            if not math.isnan(outcome.innovation + value):
+                row.innovations.add(outcome.innovation, outcome.variance, value)
+        for counts in self._feed.late_taken:
+            for row, count in zip(self.rows, counts, strict=True):
+                row.used += count
+                row.missing -= count > 0 and row.missing > 0
+        for row, outcome in zip((*self.rows, self._sightings), outcomes, strict=False):
+            row.rejections = outcome.gated
+            if outcome.fault:
+                row.faults[outcome.fault] = row.faults.get(outcome.fault, 0) + 1
+
+    def seen_rate(self, index: int) -> float | None:
+        """Return a row's samples per second, if that is far fewer than the design expects."""
+        period, clock = self._feed.period, self._feed.channels[index].clock
+        share = 1 - self.rows[index].missing / max(1, self.steps)
+        # Outages lower the share too, but leave the usual gap as it is.
+        usual = period / clock.gap if clock.gap else 1.0
+        slow = share > 0 and max(share, usual) < _SLOW * self._availability(index)
+        return share / period if slow else None
 
     def summarise(self) -> list[SourceSummary]:
-        node = self._node
-        summaries = []
-        for index, channel in enumerate(self._feed.channels):
-            label, dropped = channel.source.label, channel.dropped
-            if index >= len(node.noise):
-                used = channel.received - channel.invalid - dropped
-                summaries.append(SourceSummary(node.name, label, used, channel.invalid, 0, dropped))
-                continue
-            noise = float(node.noise[index, index])
-            availability = min(1.0, (channel.source.rate or math.inf) * self._feed.period)
-            due_gaps = round(self._steps * (1 - availability))
-            missing = max(0, self._missing[index] - due_gaps)
-            counts = (self._used[index], missing, self._gated[index], dropped + self._unused[index])
-            share = 1 - self._missing[index] / max(1, self._steps)
-            # Outages lower the share too, but leave the usual gap as it is.
-            usual = self._feed.period / channel.clock.gap if channel.clock.gap else 1.0
-            slow = share > 0 and max(share, usual) < 0.75 * availability
-            rate = _rounded(share / self._feed.period) if slow else None
-            fit = self._fit(index, noise)
-            summaries.append(SourceSummary(node.name, label, *counts, noise, *fit, rate))
-        return summaries
+        """Return one for each channel of the feed, without any advice."""
+        return [
+            self._row(index, channel) if index < len(self.rows) else self._other(channel)
+            for index, channel in enumerate(self._feed.channels)
+        ]
 
-    def _fit(self, row: int, noise: float) -> tuple[float | None, bool | None, float | None]:
-        tested = self._tested[row]
-        if tested < _FEWEST_TO_JUDGE:
-            return None, None, None
-        ratio = self._squares[row] / tested
-        if _FITS[0] <= ratio <= _FITS[1]:
-            return ratio, True, None
-        # An excess is put down to the sensor. A shortfall cannot be split, so it is shared out.
-        better = noise + (ratio - 1) * self._variance[row] / tested if ratio > 1 else noise * ratio
-        return ratio, False, _rounded(better) if math.isfinite(better) else None
+    def _row(self, index: int, channel: Channel) -> SourceSummary:
+        row, noise = self.rows[index], float(self._node.noise[index, index])
+        missing = max(0, row.missing - round(self.steps * (1 - self._availability(index))))
+        counts = (max(0, row.used), missing, row.gated, channel.dropped + row.unused)
+        ratio, (fault, seconds) = row.innovations.ratio, self._longest_fault(row)
+        summary = (self._node.name, channel.label, *counts, noise, ratio, fits(ratio))
+        return SourceSummary(*summary, fault=fault, fault_seconds=seconds)
 
+    def _other(self, channel: Channel) -> SourceSummary:
+        name, lost = (self._node.name, channel.label), channel.invalid + channel.dropped
+        if not isinstance(channel, SightingChannel):
+            return SourceSummary(
+                *name, channel.received - lost, channel.invalid, 0, channel.dropped
+            )
+        gated, (fault, seconds) = self._sightings.rejections, self._longest_fault(self._sightings)
+        used = channel.received - lost - channel.skipped - gated
+        counts = (used, channel.invalid, gated, channel.dropped)
+        return SourceSummary(
+            *name, *counts, skipped=channel.skipped, fault=fault, fault_seconds=seconds
+        )
 
-def _rounded(value: float) -> float:
-    return float(f"{value:.2g}")
+    def _longest_fault(self, row: RowTally) -> tuple[str | None, float]:
+        if not row.faults:
+            return None, 0.0
+        longest = max(row.faults, key=row.faults.__getitem__)
+        return str(longest), round(sum(row.faults.values()) * self._feed.period, 6)
+
+    def _availability(self, index: int) -> float:
+        channel = self._feed.channels[index]
+        assert isinstance(channel, ValueChannel)
+        return min(1.0, (channel.source.rate or math.inf) * self._feed.period)

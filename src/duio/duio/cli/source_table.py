@@ -1,0 +1,56 @@
+"""The table of sources that ends a replay, and the edits that it suggests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from duio.cli.tables import number, table
+from duio.offline.advice import noise_of
+from duio.offline.source_tally import SourceSummary
+from duio_core.scenario import Scenario
+
+_HEADER = ("node", "source", "used", "missing", "gated", "dropped", "skipped", "innovations")
+
+
+def sources_text(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
+    rows = [
+        (s.node, s.source, s.used, s.missing, s.gated, s.dropped, s.skipped, _verdict(s))
+        for s in sources
+    ]
+    lines = [table(_HEADER, rows)]
+    if edits := list(_edits(sources, scenario)):
+        lines += ["", "These changes were tried together on the recording:", *edits]
+    return "\n".join(lines)
+
+
+def _verdict(source: SourceSummary) -> str:
+    parts = [f"fault for {source.fault_seconds:g} s: {source.fault}"] if source.fault else []
+    if source.noise is None:
+        return "; ".join(parts) or ("(an input)" if source.skipped is None else "(sightings)")
+    if source.innovation_ratio is None:
+        parts = parts or ["cannot be tested"]
+    elif not source.fault:
+        ratio = f"({source.innovation_ratio:.2g} times the predicted variance)"
+        parts.append(f"{'fit' if source.fits else 'do not fit'} {ratio}")
+    text = parts[0]
+    if source.suggested_noise is not None:
+        text += f": try noise {number(source.suggested_noise)}, not {number(source.noise)}"
+    elif source.misfit:
+        text += f": {source.misfit}"
+    return text + (f"; set rate: {source.suggested_rate:g}" if source.suggested_rate else "")
+
+
+def _edits(sources: Sequence[SourceSummary], scenario: Scenario) -> Iterator[str]:
+    """Yield lines that can be pasted where their comments say."""
+    for name, node in scenario.nodes.items():
+        rows = [source for source in sources if source.node == name][: len(node.noise)]
+        if any(row.suggested_noise is not None for row in rows):
+            noise = noise_of(node, [row.suggested_noise for row in rows])
+            diagonal = [row[index] for index, row in enumerate(noise)]
+            shown = diagonal if np.array_equal(np.diag(diagonal), noise) else noise
+            yield f"    noise: {shown}  # under nodes: {name}"
+        for row in rows:
+            if row.suggested_rate:
+                yield f"    rate: {row.suggested_rate:g}  # in the source {row.source} of {name}"

@@ -1,0 +1,222 @@
+"""A `noise` or a `rate` for a source that misfits, suggested only once it has been seen to work.
+
+Each trial replays the start of the recording with the changed scenario. A wrong sign, scale or
+frame can be hidden under enough noise too, so the innovations must then also look like noise.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from duio.offline.innovations import FEWEST_TO_JUDGE, FITS, Innovations, fits
+from duio.offline.source_tally import SourceSummary, SourceTally
+from duio.recordings import Record
+from duio_core.errors import DuioError
+from duio_core.scenario import Node, Scenario
+
+Row = tuple[str, int]
+Tallies = Mapping[str, SourceTally]
+Trial = Callable[[Scenario, list[Record]], Tallies]
+
+# The steps of all nodes together in one trial, which keep it to a fraction of a second.
+_NODE_STEPS, _NODE_STEPS_ONLINE = 4000, 1500
+_MOST_RECORDS = 50_000
+_MOST_TRIALS = 5
+# A noisy sensor spoils the others' innovations too, but less than this share of its own.
+_AS_BAD = 0.7
+# Two rows of one node that see the same state and misfit this much alike cannot be told apart.
+_ALIKE = 0.9
+# A suggestion within this factor of the stated noise is not worth an edit.
+_WORTH_AN_EDIT = 1.3
+
+
+class Adviser:
+    def __init__(self, scenario: Scenario, tallies: Tallies) -> None:
+        self._scenario, self._tallies = scenario, tallies
+        self._online = scenario.design.method == "online"
+        self._steps = (_NODE_STEPS_ONLINE if self._online else _NODE_STEPS) // len(tallies)
+        self._records: list[Record] = []
+        self._at_the_cut: dict[Row, Innovations] | None = None
+
+    def keep(self, record: Record) -> Record:
+        """Remember a record that is about to be played, while there is room."""
+        if self._at_the_cut is None:
+            self._records.append(record)
+            done = max(tally.steps for tally in self._tallies.values())
+            if done >= self._steps or len(self._records) >= _MOST_RECORDS:
+                self._at_the_cut = copy.deepcopy(_innovations(self._tallies))
+        return record
+
+    def summaries(self, trial: Trial) -> list[SourceSummary]:
+        rows = {
+            (name, index): summary
+            for name, tally in self._tallies.items()
+            for index, summary in enumerate(tally.summarise())
+        }
+        whole = _innovations(self._tallies)
+        rates, noises, after = self._search(trial, whole)
+        excess = [row for row in whole if _is_excess(after[row].ratio)]
+        for row in whole:
+            summary = rows[row]
+            misfit = None
+            if summary.fits is False and row not in noises and not summary.fault:
+                misfit = self._explain(row, after[row], [rows[other] for other in excess], rows)
+            rows[row] = replace(
+                summary,
+                suggested_noise=noises.get(row),
+                suggested_rate=rates.get(row),
+                misfit=misfit,
+            )
+        return list(rows.values())
+
+    def _explain(
+        self,
+        row: Row,
+        after: Innovations,
+        excess: list[SourceSummary],
+        rows: Mapping[Row, SourceSummary],
+    ) -> str:
+        if fits(after.ratio):
+            return "they do with the changes below"
+        if not _is_excess(after.ratio):
+            return "smaller than predicted, and no other noise was found to fit"
+        if named := [summary.source for summary in rows.values() if summary.fault]:
+            return f"see the fault of {', '.join(named)}"
+        others = [summary.source for summary in excess if summary is not rows[row]]
+        who = f"one of this, {', '.join(others)} and the model" if others else "this or the model"
+        text = f"no noise was found to explain that: {who} may have a wrong sign, scale or frame, "
+        return text + ("or a jump" if self._online else "or a jump; --method online can tell more")
+
+    def _search(
+        self, trial: Trial, whole: dict[Row, Innovations]
+    ) -> tuple[dict[Row, float], dict[Row, float], dict[Row, Innovations]]:
+        """Return the rates and noises that worked together, and the innovations that they gave."""
+        rates, best = self._slow_rows(), (dict[Row, float](), dict[Row, float](), whole)
+        if self._steps < 2 * FEWEST_TO_JUDGE:
+            return best
+        # A row whose start is unlike its whole run can be neither tried nor judged there.
+        start, noises, now = self._at_the_cut or whole, dict[Row, float](), whole
+        unlike = {row for row in whole if not _are_like(start[row].ratio, whole[row].ratio)}
+        if any(_is_excess(whole[row].ratio) for row in unlike):
+            fixed = set(whole)
+        else:
+            fixed = unlike | {row for row in whole if not self._has_own_noise(row)}
+        for number in range(_MOST_TRIALS):
+            if number or not rates:
+                changed = self._next_noises(noises, now, fixed)
+                if changed == noises:
+                    break
+                noises = changed
+            try:
+                tallies = trial(self._changed(rates, noises), self._records)
+            except DuioError:
+                break
+            now = _innovations(tallies)
+            for row in whole.keys() - unlike:
+                # The whole run is taken to differ from its start as much as it did before.
+                if start[row].squares and start[row] is not whole[row]:
+                    now[row].squares *= (whole[row].ratio or 1) / (start[row].ratio or 1)
+            now |= {row: whole[row] for row in unlike}
+            if self._holds(noises, now):
+                best = rates, noises, now
+        return best
+
+    def _holds(self, noises: Mapping[Row, float], now: Mapping[Row, Innovations]) -> bool:
+        if noises and any(_is_excess(each.ratio) for each in now.values()):
+            return False
+        return all(
+            fits(now[row].ratio) and (noise < self._stated(row) or now[row].looks_like_noise)
+            for row, noise in noises.items()
+        )
+
+    def _next_noises(
+        self, noises: Mapping[Row, float], now: Mapping[Row, Innovations], fixed: set[Row]
+    ) -> dict[Row, float]:
+        """Mend the worst excess first, since it spreads. Rows that are given up join `fixed`."""
+        ratios = {row: each.ratio for row, each in now.items() if each.ratio is not None}
+        worst, changed = max(ratios.values(), default=0.0), dict(noises)
+        for row, ratio in ratios.items():
+            noise, stated, each = noises.get(row, self._stated(row)), self._stated(row), now[row]
+            if row in fixed or fits(ratio) or (_is_excess(worst) and ratio < _AS_BAD * worst):
+                continue
+            predicted = each.variance / each.count if each.count else noise
+            if ratio > 1:
+                hopeless = each.is_persistent or self._has_twin(row, ratios)
+                better = noise + (ratio - 1) * predicted
+            else:
+                # What is left of the prediction is the model's, which no noise can shrink.
+                hopeless = not ratio or (row in noises and noise < ratio * predicted / 2)
+                better = noise * ratio
+            changed[row] = _rounded(better)
+            if hopeless or stated / _WORTH_AN_EDIT <= better <= stated * _WORTH_AN_EDIT:
+                del changed[row]
+                fixed.update([row] * hopeless)
+        return changed
+
+    def _has_twin(self, row: Row, ratios: Mapping[Row, float]) -> bool:
+        seen = self._scenario.nodes[row[0]].C != 0
+        return any(
+            _ALIKE < ratio / ratios[row] < 1 / _ALIKE and (seen[row[1]] & seen[other[1]]).any()
+            for other, ratio in ratios.items()
+            if other[0] == row[0] and other != row
+        )
+
+    def _slow_rows(self) -> dict[Row, float]:
+        """Only a design needs to be told a rate."""
+        return {
+            (name, index): _rounded(rate)
+            for name, tally in self._tallies.items()
+            for index in range(len(tally.rows))
+            if not self._online and (rate := tally.seen_rate(index))
+        }
+
+    def _has_own_noise(self, row: Row) -> bool:
+        return not (self._online and self._scenario.nodes[row[0]].sources[row[1]].variance)
+
+    def _stated(self, row: Row) -> float:
+        return float(self._scenario.nodes[row[0]].noise[row[1], row[1]])
+
+    def _changed(self, rates: Mapping[Row, float], noises: Mapping[Row, float]) -> Scenario:
+        nodes = {}
+        for name, node in self._scenario.nodes.items():
+            sources = tuple(
+                replace(source, rate=rates.get((name, index), source.rate))
+                for index, source in enumerate(node.sources)
+            )
+            variances = [noises.get((name, index)) for index in range(len(node.noise))]
+            nodes[name] = replace(node, sources=sources, noise=np.array(noise_of(node, variances)))
+        return replace(self._scenario, nodes=nodes)
+
+
+def noise_of(node: Node, variances: Iterable[float | None]) -> list[list[float]]:
+    """Return the node's noise with these variances, where given, and the same correlations."""
+    old = np.diag(node.noise)
+    new = np.array([a if b is None else b for a, b in zip(old, variances, strict=True)])
+    scale = np.sqrt(np.divide(new, old, out=np.ones(len(old)), where=old > 0))
+    noise = node.noise * np.outer(scale, scale)
+    np.fill_diagonal(noise, new)
+    return [[float(f"{value:.12g}") for value in row] for row in noise]
+
+
+def _innovations(tallies: Tallies) -> dict[Row, Innovations]:
+    return {
+        (name, index): row.innovations
+        for name, tally in tallies.items()
+        for index, row in enumerate(tally.rows)
+    }
+
+
+def _is_excess(ratio: float | None) -> bool:
+    return ratio is not None and ratio > FITS[1]
+
+
+def _are_like(one: float | None, other: float | None) -> bool:
+    return one == other or bool(one and other and fits(one / other))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.2g}")

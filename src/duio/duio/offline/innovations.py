@@ -1,0 +1,81 @@
+"""Whether a row's innovations fit their predicted variance, and whether they look like noise."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from duio_observer.estimators.interface import DEFAULT_GATE
+
+# The ratios of seen to predicted variance that count as a fit. From this many innovations of a
+# right model, the ratio falls outside them once in a hundred runs, and from 100 once in 10⁵.
+FITS = (0.5, 2.0)
+FEWEST_TO_JUDGE = 30
+# The share of outliers beyond which they are the sensor's noise, and belong in the ratio.
+_MANY_OUTLIERS = 0.1
+
+# Noise is white. A fault that doubles the variance correlates successive innovations by a half.
+_PERSISTENT = 0.3
+# Noise owes nothing to the prediction, while a wrong sign or scale is in proportion to it.
+_PROPORTIONAL = 0.5
+# (mean |e|)² / mean e² is 0.64 for Gaussian noise, and far less if a few moments hold the error.
+_CONCENTRATED = 0.35
+
+
+@dataclass(slots=True)
+class Innovations:
+    """Running sums of the normalised innovations e, and of the predictions p."""
+
+    count: int = 0
+    outliers: int = 0
+    squares: float = 0.0
+    variance: float = 0.0
+    _sum: float = 0.0
+    _absolute: float = 0.0
+    _last: float = 0.0
+    _lagged: float = 0.0
+    _origin: float = math.nan
+    _p: float = 0.0
+    _pp: float = 0.0
+    _pe: float = 0.0
+
+    def add(self, e: float, variance: float, y: float) -> None:
+        self.count += 1
+        self.squares += e * e
+        self.variance += variance
+        self._sum += e
+        self._absolute += abs(e)
+        self._lagged += e * self._last
+        self._last = e
+        if self.count == 1:
+            self._origin = y
+        p = y - self._origin - e * math.sqrt(variance)
+        self._p += p
+        self._pp += p * p
+        self._pe += p * e
+
+    @property
+    def ratio(self) -> float | None:
+        """Of the seen variance to the predicted one; None where too little was tested."""
+        total = self.count + self.outliers
+        if total < FEWEST_TO_JUDGE:
+            return None
+        if self.outliers > _MANY_OUTLIERS * total:
+            return (self.squares + self.outliers * DEFAULT_GATE**2) / total
+        return self.squares / self.count
+
+    @property
+    def is_persistent(self) -> bool:
+        return self._lagged > max(_PERSISTENT, 3 / math.sqrt(self.count or 1)) * self.squares
+
+    @property
+    def looks_like_noise(self) -> bool:
+        n = self.count or 1
+        spread = (self._pp - self._p**2 / n) * self.squares
+        proportional = (self._pe - self._p * self._sum / n) ** 2 > _PROPORTIONAL**2 * spread > 0
+        concentrated = self._absolute**2 < _CONCENTRATED * n * self.squares
+        return not (self.is_persistent or proportional or concentrated)
+
+
+def fits(ratio: float | None) -> bool | None:
+    return None if ratio is None else FITS[0] <= ratio <= FITS[1]
