@@ -10,7 +10,6 @@
   <exec_depend>duio_msgs</exec_depend>
   <exec_depend>duio_ros</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-scipy</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>std_msgs</exec_depend>
 

@@ -9,6 +9,8 @@ from functools import partial
 from rclpy.node import Node
 from std_msgs.msg import Int64
 
+from duio_core.records import Sighting
+from duio_core.scenario import QUANTITIES
 from duio_msgs import msg
 from duio_plant_sim.plant import SimulatedPlant
 from duio_ros import qos, topics
@@ -20,6 +22,11 @@ _SECONDS_FOR_STRAGGLERS = 15.0
 # Observers that have found the plant may still be finding each other.
 _SECONDS_TO_SETTLE = 0.5
 _SECONDS_BETWEEN_CHECKS = 0.05
+
+
+def _sighting(sighting: Sighting, quantities: tuple[str, ...]) -> msg.Sighting:
+    measured = dict(zip(quantities, sighting.values, strict=True))
+    return msg.Sighting(id=sighting.target, **dict.fromkeys(QUANTITIES, math.nan) | measured)
 
 
 class PlantNode(Node):
@@ -39,6 +46,16 @@ class PlantNode(Node):
             for name, node in scenario.nodes.items()
             for topic in ("input", "measurement")
             if node.knows or topic == "measurement"
+        }
+        self._sighting_publishers = {
+            name: self.create_publisher(msg.Sightings, topics.of_node(name, "sightings"), profile)
+            for name, node in scenario.nodes.items()
+            if node.sightings
+        }
+        self._quantities = {
+            name: node.sightings.quantities
+            for name, node in scenario.nodes.items()
+            if node.sightings
         }
         self._truth, self._sample = msg.Truth(), msg.Sample()
         if conducted:
@@ -89,6 +106,10 @@ class PlantNode(Node):
         self._next_step += 1
         self._truth.header.stamp = self._sample.header.stamp = self.get_clock().now().to_msg()
         self._truth.step = self._sample.step = sample.step
+        for name, publisher in self._sighting_publishers.items():
+            seen = [_sighting(each, self._quantities[name]) for each in sample.sightings[name]]
+            header = self._truth.header
+            publisher.publish(msg.Sightings(header=header, step=sample.step, sightings=seen))
         for (name, topic), publisher in self._sample_publishers.items():
             values = sample.known_inputs if topic == "input" else sample.measurements
             self._sample.values = to_sequence(values[name])

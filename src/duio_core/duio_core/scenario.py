@@ -19,6 +19,8 @@ from duio_core.plant import RandomInput as RandomInput
 Edge = tuple[str, str]
 Target = str | tuple[float, ...]
 """The name of a part, or a fixed position."""
+QUANTITIES = ("range", "bearing", "x", "y")
+"""All that a sighting can measure."""
 
 
 @dataclass(frozen=True)

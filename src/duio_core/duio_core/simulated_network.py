@@ -3,23 +3,31 @@
 from __future__ import annotations
 
 import hashlib
-import math
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+from duio_core.linalg import Array
+from duio_core.motion.radio_links import RadioLinks
 from duio_core.records import Event
 from duio_core.scenario import Fault, Scenario
-
-
-def step_at(seconds: float, dt: float) -> int:
-    """Return the first step that is not before `seconds`."""
-    return math.ceil(seconds / dt - 1e-9)
+from duio_core.timing import step_at
 
 
 class SimulatedNetwork:
-    """A pure function of the seed and the step, so every process agrees on it without talking."""
+    """A pure function of the seed and the step, so every process agrees on it without talking.
 
-    def __init__(self, scenario: Scenario, faults: Sequence[Fault] | None = None) -> None:
+    Given `faults` in place of the scenario's, the plant is taken not to be the simulated one.
+    Radios then have a range only if `true_state` gives the plant's state at each step.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        faults: Sequence[Fault] | None = None,
+        true_state: Callable[[int], Array] | None = None,
+    ) -> None:
+        ranged = scenario.simulation.radio_range and (faults is None or true_state)
+        self._radios = RadioLinks(scenario, true_state) if ranged else None
         self._dt = scenario.dt
         self._seed = scenario.simulation.seed
         self._lost_below = int(scenario.graph.loss * 2**64)
@@ -48,6 +56,8 @@ class SimulatedNetwork:
         if self._toggles and not (
             self._up(step, sender) and self._up(step, receiver) and self._up(step, sender, receiver)
         ):
+            return False
+        if self._radios and not self._radios.in_range(sender, receiver, step):
             return False
         if not self._lost_below:
             return True

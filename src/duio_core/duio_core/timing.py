@@ -12,6 +12,11 @@ _DELAY, _STEPS_OF_DELAY = 0.2, 20
 _STEPS_TO_RELAY = 10
 
 
+def step_at(seconds: float, dt: float) -> int:
+    """Return the first step that is not before `seconds`."""
+    return math.ceil(seconds / dt - 1e-9)
+
+
 def max_delay(scenario: Scenario) -> float:
     delay = scenario.graph.max_delay
     return min(_DELAY, _STEPS_OF_DELAY * scenario.dt) if delay is None else delay

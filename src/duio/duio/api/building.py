@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -21,7 +21,7 @@ Edges: TypeAlias = Literal["ring", "line", "full"] | Sequence[Sequence[str]]
 
 def scenario_from_arrays(
     *,
-    A: ArrayLike,
+    A: ArrayLike | None = None,
     dt: float,
     nodes: Mapping[str, Section],
     B: ArrayLike | None = None,
@@ -37,14 +37,25 @@ def scenario_from_arrays(
     design: Section | None = None,
     simulation: Section | None = None,
     name: str | None = None,
+    equations: Mapping[str, str | float] | Callable[[Array, Array], ArrayLike] | None = None,
+    constants: Mapping[str, float] | None = None,
+    model: str | None = None,
+    parts: Mapping[str, Section] | None = None,
+    angles: Sequence[str] | None = None,
+    initial: Mapping[str, float] | None = None,
+    initial_std: ArrayLike | Mapping[str, float] | None = None,
+    targets: Mapping[Any, str | ArrayLike] | None = None,
 ) -> Scenario:
-    """Return the scenario for x⁺ = A x + B u + Bw w + q, or its counterpart in continuous time.
+    """Return the scenario for a plant given by `A`, `equations`, `model` or `parts`.
 
     Each argument is the scenario file's key of that name, with the same default. A node is an
     entry such as `{"C": C1, "noise": 1e-3, "knows": ["u1"]}`. Bad values raise InputError.
+
+    `equations` and a node's `measures` may also be a function f(x, u) that returns a vector, with
+    u the inputs and then the disturbances. Its Jacobian is taken by central differences.
     """
     plant = _given(
-        time="continuous" if continuous else "discrete",
+        time="continuous" if continuous else None,
         states=states,
         inputs=inputs,
         disturbances=disturbances,
@@ -53,9 +64,16 @@ def scenario_from_arrays(
         Bw=Bw,
         process_noise=process_noise,
         random=random,
+        equations=equations,
+        constants=constants,
+        model=model,
+        parts=parts,
+        angles=angles,
+        initial=initial,
+        initial_std=initial_std,
     )
     graph = _given(edges=edges, loss=loss)
-    sections = _given(name=name, graph=graph, design=design, simulation=simulation)
+    sections = _given(name=name, targets=targets, graph=graph, design=design, simulation=simulation)
     return parse_scenario({"dt": dt, "plant": plant, "nodes": nodes, **sections})
 
 

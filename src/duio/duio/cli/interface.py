@@ -73,7 +73,7 @@ def duio() -> None:
 @duio.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
-    """List the bundled scenarios, or print one."""
+    """List the bundled scenarios, or print one, or a model such as unicycle."""
     from duio.cli.examples import example_text
 
     click.echo(example_text(name), nl=False)

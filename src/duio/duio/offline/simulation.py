@@ -44,6 +44,8 @@ def simulate(
         for name in network.steppers:
             feeds[name].measurement(step, sample.measurements[name], now)
             feeds[name].known_inputs(step, sample.known_inputs[name])
+            if name in sample.sightings:
+                feeds[name].sightings(step, sample.sightings[name])
         beliefs = {
             stepper.name: belief
             for stepper in network.settle(now, network.steppers)

@@ -34,13 +34,14 @@ class Assembly:
         self._shapes = rows, (rows, states), (rows, inputs)
         self._split, self._length = rows * (1 + states), rows * (1 + states + inputs)
         buffer = self._views(np.arange(self._length))
-        address, first, targets = np.column_stack(buffer), 0, []
+        address, first = np.column_stack(buffer), 0
+        targets: list[int] = []
         for piece in pieces:
             height, width = piece.map.pattern.shape
             columns = [0, *(1 + index for index in piece.variables)][:width]
-            targets.append(address[first : first + height, columns][piece.map.pattern])
+            targets.extend(address[first : first + height, columns][piece.map.pattern])
             first += height
-        self._targets = np.concatenate(targets)
+        self._targets = np.array(targets, dtype=int)
 
     def __call__(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return the value, ∂/∂x and ∂/∂u. A row is NaN in all three if it is not finite in one."""

@@ -8,16 +8,17 @@ bearing atan2(s_y, s_x). A coordinate that a part or a landmark lacks is zero.
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from duio_core.expressions.parser import parse
-from duio_core.models.assembly import NonlinearSensor, Piece
+from duio_core.models.assembly import Assembly, NonlinearSensor, Piece
 from duio_core.models.equations import assemble
 from duio_core.models.maps import FormulaMap
 from duio_core.plant import POSE, Plant
-from duio_core.scenario import Sightings
+from duio_core.scenario import QUANTITIES, Scenario, Sightings, Target
 
 _TARGET = {"x": "tx", "y": "ty", "z": "tz"}
 _R = (
@@ -34,21 +35,31 @@ _R = (
 """Its first two columns, which are all that a sensor in the part's plane needs."""
 
 
-def sighting_sensor(
-    plant: Plant, sightings: Sightings, target: str | tuple[float, ...]
-) -> NonlinearSensor:
-    where = plant.pose(sightings.part)
+def sighting_sensor(plant: Plant, sensor: Sightings, target: Target) -> NonlinearSensor:
+    return NonlinearSensor(
+        noise=np.diag(sensor.noise),
+        periods=np.array([math.tau * (name == "bearing") for name in sensor.quantities]),
+        h=assemble(plant, [_piece(plant, sensor, target, jacobians=True)]),
+    )
+
+
+def true_sightings(scenario: Scenario, sensor: Sightings) -> Assembly:
+    """Return all of `QUANTITIES` for each target in turn, without Jacobians."""
+    plant, whole = scenario.plant, replace(sensor, quantities=QUANTITIES)
+    targets = (scenario.targets[name] for name in sensor.sees)
+    return assemble(plant, [_piece(plant, whole, target, jacobians=False) for target in targets])
+
+
+def _piece(plant: Plant, sensor: Sightings, target: Target, *, jacobians: bool) -> Piece:
+    where = plant.pose(sensor.part)
     fixed: dict[str, float] = {}
     if isinstance(target, str):
         where |= {_TARGET[axis]: at for axis, at in plant.pose(target).items() if axis in _TARGET}
     else:
         fixed = dict(zip(_TARGET.values(), target, strict=False))
-    h = _geometry(sightings.quantities, sightings.mount, (*where, *fixed), len(where))
-    return NonlinearSensor(
-        noise=np.diag(sightings.noise),
-        periods=np.array([math.tau * (name == "bearing") for name in sightings.quantities]),
-        h=assemble(plant, [Piece(h, list(where.values()), list(fixed.values()))]),
-    )
+    varied = len(where) if jacobians else 0
+    h = _geometry(sensor.quantities, sensor.mount, (*where, *fixed), varied)
+    return Piece(h, list(where.values()), list(fixed.values()))
 
 
 @lru_cache(maxsize=256)

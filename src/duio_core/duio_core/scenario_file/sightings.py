@@ -6,11 +6,10 @@ from collections.abc import Mapping
 
 from duio_core import limits
 from duio_core.plant import POSE, Plant
-from duio_core.scenario import Sightings, SightingSource, Target
+from duio_core.scenario import QUANTITIES, Sightings, SightingSource, Target
 from duio_core.scenario_file.entry import Entry
 from duio_core.scenario_file.sources import read_column, read_text, read_topic, read_type
 
-_QUANTITIES = ("range", "bearing", "x", "y")
 _COMBINATIONS = (("range",), ("bearing",), ("range", "bearing"), ("x", "y"))
 
 
@@ -30,7 +29,7 @@ def read_sightings(entry: Entry, plant: Plant, targets: Mapping[str, Target]) ->
     if not targets:
         raise entry.error("there is nothing to see; list landmarks or parts under targets")
     part = _read_carrier(entry, plant)
-    quantities = tuple(name for name in _QUANTITIES if name in entry["noise"])
+    quantities = tuple(name for name in QUANTITIES if name in entry["noise"])
     if quantities not in _COMBINATIONS:
         raise entry["noise"].error("give the variance of range, of bearing, of both, or of x and y")
     x, y, yaw = [item.number() for item in entry["mount"]] or (0.0, 0.0, 0.0)
@@ -70,7 +69,7 @@ def _read_carrier(entry: Entry, plant: Plant) -> str | None:
 
 
 def _read_source(entry: Entry, quantities: tuple[str, ...]) -> SightingSource:
-    for name in _QUANTITIES:
+    for name in QUANTITIES:
         if name in entry and name not in quantities:
             raise entry[name].error("has no variance under this sensor's noise")
         if name in quantities and name not in entry:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
 from collections.abc import Iterator
 from itertools import count
@@ -9,7 +10,14 @@ from itertools import count
 import numpy as np
 
 from duio_core.scenario import Constant, Noise, RandomInput, Signal, Sine, Step
-from duio_core.simulated_network import step_at
+from duio_core.timing import step_at
+
+
+def random_stream(seed: int, purpose: str) -> np.random.RandomState:
+    # One stream per purpose, so that changing a signal or a node leaves all other noise as it was.
+    # Unlike Generator, RandomState gives the same numbers in every NumPy version.
+    digest = hashlib.sha256(f"{seed}/{purpose}".encode()).digest()
+    return np.random.RandomState(np.frombuffer(digest, dtype="<u4"))
 
 
 def signal_values(
