@@ -33,7 +33,7 @@ def test_every_listed_example_prints_and_can_work(duio_command, tmp_path):
     for name in names:
         done = duio_command("design", edited(duio_command, tmp_path, name))
         assert done.status == 0
-        assert "predicted RMS" in done.out
+        assert ("predicted RMS" if duio.load_scenario(name).linear else "online") in done.out
 
 
 def test_design_prints_the_papers_figures(duio_command):
