@@ -19,7 +19,9 @@ def contents(value):
         return type(value), [contents(getattr(value, field.name)) for field in fields]
     if isinstance(value, Mapping):
         return [(key, contents(item)) for key, item in value.items()]
-    return (value.shape, value.tolist()) if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        return value.shape, np.where(np.isnan(value), None, value).tolist()
+    return value
 
 
 def assert_round_trip(scenario, directory):
