@@ -16,21 +16,16 @@ from duio_core.scenario import Scenario
 from duio_observer.estimators.dropout import dropouts, note_arrivals
 from duio_observer.estimators.fixed_gain import unmodelled
 from duio_observer.estimators.fixed_gain.angles import angles_of
-from duio_observer.estimators.fixed_gain.error_samples import step_noise, table_index
+from duio_observer.estimators.fixed_gain.error_samples import table_index
 from duio_observer.estimators.fixed_gain.gate import Gate, open_for
 from duio_observer.estimators.fixed_gain.health import DIVERGED, Prediction
 from duio_observer.estimators.fixed_gain.readout import Readout
 from duio_observer.estimators.fixed_gain.starting import Starter
-from duio_observer.estimators.fixed_gain.state import SharedEstimate, State
+from duio_observer.estimators.fixed_gain.state import SharedEstimate, State, Stepped
+from duio_observer.estimators.fixed_gain.steady import SteadyStep
 from duio_observer.estimators.fixed_gain.update import Indices, Updates
 from duio_observer.estimators.interface import DEFAULT_GATE, FINAL, LARGEST_VALUE, Fault
 from duio_observer.sensing.feed import Reading
-
-# While the health is steady the error samples are read only this often, which halves the cost.
-_STEPS_BETWEEN_CHECKS = 16
-_OK = Status.OK
-
-Stepped = tuple[State, SharedEstimate, SharedEstimate]
 
 
 class FixedGainEstimator:
@@ -50,22 +45,28 @@ class FixedGainEstimator:
         initial = np.array([plant.initial.get(state, 0.0) for state in plant.states])
         self._starter = Starter(node, gains, self._prediction.deviation, initial)
         self.init, self.take_over = self._starter.init, self._starter.take_over
-        readout = Readout(node, gains, scenario.unknown_inputs, updates)
+        readout = Readout(updates, scenario.unknown_inputs)
         self.inputs, self.covariance = readout.inputs, readout.covariance
         self.outcomes = readout.outcomes
 
         self._deficiency = self._starter.deficiency
         self._places = {name: place for place, name in enumerate(gains.neighbours)}
-        self._draws = step_noise(node)
         self._sensed = slice(updates.y.start, updates.y.start + node.sensor_rows)
         self._angles = None if continuous and not plant.angles else angles_of(scenario, node)
         # A row that sees lost states has come back from a dropout, and needs the next design.
         lost = node.C @ gains.lost.projector if gains.lost else np.zeros(node.C.shape)
         usable = np.abs(lost).max(axis=1) <= 1e-6 * np.abs(node.C).max(axis=1)
         self._usable_rows: Indices = tuple(np.flatnonzero(usable).tolist())
+        self._steady = None
+        if not (self._angles or node.measured_inputs or gains.lost or gains.rounds):
+            self._steady = SteadyStep(
+                updates, self._prediction, self._gate.distance, self._deficiency
+            )
 
     def step(self, state: State, samples: Reading, messages: Sequence[SharedEstimate]) -> Stepped:
         health = state.health
+        if health.steady and self._steady and (done := self._steady.step(state, samples, messages)):
+            return done
         if state.estimate is None or health.leader or not (health.unbiased and self._places):
             others = [one for one in messages if one.step == state.step and one.round == FINAL]
             if state.estimate is None and not others:
@@ -75,19 +76,18 @@ class FixedGainEstimator:
                 return self._advance(adopted, samples.y, samples.u, {}, False)
             if health.leader:
                 state = replace(state, health=health._replace(leader=None))
-        heard, healthy = self._select(state, messages, FINAL)
-        return self._advance(state, samples.y, samples.u, heard, True, healthy)
+        heard = self._select(state, messages, FINAL)
+        return self._advance(state, samples.y, samples.u, heard, True)
 
     def refine(self, state: State, messages: Sequence[SharedEstimate]) -> Stepped:
         assert state.estimate is not None
         last, x = state.estimate.round, state.estimate.samples
-        heard, _ = self._select(state, messages, last)
+        heard = self._select(state, messages, last)
         x = self._updates.round(last + 1, tuple(heard)).dot(np.concatenate((x, *heard.values())))
         if self._angles:
             self._angles.wrap_states(x)
         carried = np.concatenate((x, state.carried[len(x) :]))
-        before = (state.health, state.outliers, state.timings, state.product, state.rows, state.u)
-        return self._publish(State(state.step, carried, *before), last + 1)
+        return self._publish(replace(state, carried=carried), last + 1)
 
     def _start(self, state: State, y: Array) -> Stepped:
         """Begin from the first guess x₀ and the first measurement: x̂ = x₀ + M (y − C x₀)."""
@@ -107,36 +107,27 @@ class FixedGainEstimator:
 
     def _select(
         self, state: State, messages: Sequence[SharedEstimate], round_number: int
-    ) -> tuple[dict[int, Array], bool]:
-        """Return the samples that may be used, by neighbour, and whether all of them are OK."""
-        heard, healthy = {}, True
-        for other in messages:
-            if (
-                other.step == state.step
-                and other.round == round_number
-                and other.deficiency <= self._deficiency
-                and (other.unbiased or not state.health.unbiased)
-                and other.node in self._places
-            ):
-                heard[self._places[other.node]] = other.samples
-                if other.status:
-                    healthy = False
+    ) -> dict[int, Array]:
+        """Return the samples that may be used, by neighbour."""
+        heard = {
+            self._places[other.node]: other.samples
+            for other in messages
+            if other.step == state.step
+            and other.round == round_number
+            and other.deficiency <= self._deficiency
+            and (other.unbiased or not state.health.unbiased)
+            and other.node in self._places
+        }
         if self._angles:
             heard = {j: self._angles.beside(state.carried, other) for j, other in heard.items()}
-        return heard, healthy
+        return heard
 
     def _advance(
-        self,
-        old: State,
-        y: Array,
-        u: Array | None,
-        heard: dict[int, Array],
-        feedback: bool,
-        healthy: bool = False,
+        self, old: State, y: Array, u: Array | None, heard: dict[int, Array], feedback: bool
     ) -> Stepped:
         """Apply the update. Without `u` it is the first, which is not gated."""
         node, updates, step = self._node, self._updates, old.step + 1
-        operand = np.concatenate((old.carried, self._draws[table_index(step)], *heard.values()))
+        operand = np.concatenate((old.carried, updates.draws[table_index(step)], *heard.values()))
         rows, timings = self._usable_rows, old.timings
         if timings or not math.hypot(*y.tolist()) < LARGEST_VALUE:
             arrived = [abs(value) < LARGEST_VALUE for value in y.tolist()]
@@ -147,7 +138,6 @@ class FixedGainEstimator:
             operand[updates.u, 0] = u
             if node.measured_inputs:
                 operand[self._sensed.stop : updates.y.stop, 0] = u[list(node.measured_inputs)]
-            u = operand[updates.u, 0]
 
         update = updates.step(rows, tuple(heard), feedback)
         product = update.matrix.dot(operand)
@@ -155,13 +145,21 @@ class FixedGainEstimator:
             product = update.matrix.dot(operand)
         # The new state is this call's own until it is returned.
         state = State(
-            step, product[updates.carried], old.health, old.outliers, timings, product, rows, u
+            step,
+            product[updates.carried],
+            old.health,
+            old.outliers,
+            timings,
+            product,
+            rows,
+            None,
+            u is None,
         )
         if u is not None and (
             old.outliers.streaks
             or math.hypot(*product[updates.whitened, 0].tolist()) > self._gate.distance
         ):
-            innovation, healthy = product[updates.innovation], False
+            innovation = product[updates.innovation]
             state.outliers, state.rows, misfits = self._gate.admit(old.outliers, innovation, rows)
             update = updates.step(state.rows, tuple(heard), feedback)
             update.matrix.dot(operand, product)
@@ -172,13 +170,6 @@ class FixedGainEstimator:
             state.health = state.health.upset(Status.CONTAMINATED, unbiased=False)
         if self._angles:
             self._angles.wrap_states(product)
-
-        if healthy and update.complete and state.health.steady and step % _STEPS_BETWEEN_CHECKS:
-            x, variance = product[updates.x], self._prediction.variance
-            state.estimate = estimate = SharedEstimate(
-                node.name, step, FINAL, x, variance, _OK, (), True, self._deficiency
-            )
-            return state, estimate, estimate
         return self._publish(state, 0)
 
     def _accept_misfits(self, state: State, rows: list[int], innovation: Array) -> None:
@@ -202,6 +193,8 @@ class FixedGainEstimator:
             number = FINAL
             silent = dropouts(state.timings, self._node.availability) if state.timings else ()
             state.health, variance, status, faults = self._prediction.judge(state.health, x, silent)
+            if state.health.steady and (state.timings or state.outliers.streaks):
+                state.health = state.health._replace(steady=False)
             if state.health.variance_ratio > DIVERGED:
                 # Start again before anything overflows, and before a neighbour copies this.
                 state = self._starter.place(state, unmodelled.RECOVERED_STATE, unbiased=False)

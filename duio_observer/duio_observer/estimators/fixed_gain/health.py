@@ -92,7 +92,6 @@ class Prediction:
     """The error that a design predicts, and how the error samples compare with it."""
 
     def __init__(self, node: NodeModel, gains: NodeGains) -> None:
-        self._rounds = gains.rounds
         self._lost: tuple[Fault, ...] = (Undetectable(gains.lost.reason),) if gains.lost else ()
         self.variance = np.diag(gains.covariance).copy()
         self.deviation = np.sqrt(self.variance + gains.process_floor)
@@ -101,6 +100,11 @@ class Prediction:
             self.variance[node.states.index(name)] = UNKNOWN_VARIANCE
             self._weights[node.states.index(name)] = 1 / UNKNOWN_VARIANCE
         self.variance.flags.writeable = False
+
+    def has_settled(self, samples: Array) -> bool:
+        return bool(
+            max(((samples * samples).dot(_MEAN_OF_ERRORS) * self._weights).tolist()) < _RECOVERED
+        )
 
     def judge(
         self, health: Health, samples: Array, dropouts: tuple[Dropout, ...]
@@ -119,7 +123,7 @@ class Prediction:
         elif ratio < _RECOVERED:
             cause, misfits, unbiased, excess = None, (), True, 0.0
         healthy = not (cause or self._lost or dropouts)
-        steady = healthy and ratio < _RECOVERED and not self._rounds
+        steady = healthy and ratio < _RECOVERED
         health = Health._make((cause, misfits, unbiased, ratio, excess, steady, *rest))
         if healthy:
             return health, self.variance, Status.OK, ()

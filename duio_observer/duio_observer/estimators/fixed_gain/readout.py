@@ -8,9 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from duio_core.gains import NodeGains
 from duio_core.linalg import Array
-from duio_core.models.linear import NodeModel
 from duio_core.records import UNKNOWN_VARIANCE
 from duio_observer.estimators.fixed_gain.gate import FAR_OFF
 from duio_observer.estimators.fixed_gain.innovation import input_estimator, whitener
@@ -20,15 +18,14 @@ from duio_observer.estimators.interface import RowOutcome
 
 
 class Readout:
-    def __init__(
-        self, node: NodeModel, gains: NodeGains, input_names: Sequence[str], updates: Updates
-    ) -> None:
-        self._node, self._gains, self._names, self._updates = node, gains, input_names, updates
+    def __init__(self, updates: Updates, input_names: Sequence[str]) -> None:
+        self._node, self._gains = updates.node, updates.gains
+        self._updates, self._names = updates, input_names
         self._input_gain = lru_cache(self._solve_input_gain)
         self._row_tests = lru_cache(self._solve_row_tests)
 
     def __reduce__(self) -> tuple[type[Readout], tuple[object, ...]]:
-        return Readout, (self._node, self._gains, self._names, self._updates)
+        return Readout, (self._updates, self._names)
 
     def inputs(self, state: State) -> tuple[Array, Array]:
         node, health, estimate = self._node, state.health, state.estimate
@@ -37,14 +34,14 @@ class Readout:
         gain, variance = self._input_gain(state.rows)
         inputs = gain.dot(state.product[self._updates.innovation, 0])
         variance = variance * (health.variance_ratio if health.cause else 1.0)
-        if state.u is None:
+        if state.first:
             inputs[:], variance[:] = 0.0, UNKNOWN_VARIANCE
         for index, name in enumerate(self._names):
             if name in node.states:
                 inputs[index] = estimate.samples[node.states.index(name), 0]
                 variance[index] = estimate.variance[node.states.index(name)]
             elif name in node.knows:
-                told = 0.0 if state.u is None else state.u[node.knows.index(name)]
+                told = state.product[self._updates.told.start + node.knows.index(name), 0]
                 inputs[index], variance[index] = told, 0.0
         return inputs, np.minimum(variance, UNKNOWN_VARIANCE)
 

@@ -42,7 +42,7 @@ class Starter:
                 carried[: len(self._initial), 0] = (
                     self._initial if start.guess is None else start.guess
                 )
-            health = former.health._replace(unbiased=not start.alone)
+            health = former.health._replace(unbiased=not start.alone, steady=False)
             return State(start.step - 1, carried, health, former.outliers, former.timings)
         state = self.place(former, unmodelled.START, unbiased=True)
         state.carried[: len(start.guess), 0] = start.guess

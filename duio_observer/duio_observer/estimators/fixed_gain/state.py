@@ -51,6 +51,9 @@ class State(PlainData):
     """Of the last update, which holds its innovation. None before the first."""
     rows: tuple[int, ...] = ()
     """The rows that it used."""
-    u: Array | None = None
-    """The known inputs that it used. None at a start, which has no step before it."""
     estimate: SharedEstimate | None = None
+    first: bool = False
+    """Whether it was a start, which has no step before it."""
+
+
+Stepped = tuple[State, SharedEstimate, SharedEstimate]

@@ -22,6 +22,7 @@ from duio_core.correction import round_gain, update_gains
 from duio_core.gains import NodeGains
 from duio_core.linalg import Array, decouple
 from duio_core.models.linear import NodeModel
+from duio_observer.estimators.fixed_gain.error_samples import step_noise
 from duio_observer.estimators.fixed_gain.innovation import innovation_covariance, whitener
 
 # With many neighbours there are more sets of arrivals than are worth remembering.
@@ -36,34 +37,35 @@ class Update:
     matrix: Array
     decoupled: bool
     """False if the rows that arrived let an unknown input into the error."""
-    complete: bool
-    """Whether it uses every row and every neighbour."""
 
 
 class Updates:
     """One node's updates under one set of gains, each solved when it is first needed.
 
     The operand stacks x̂, y − C x̂, y⁺, ω, u and each x̂ⱼ that was heard. The product stacks the next
-    x̂ and y − C x̂, the innovation, and its whitened part padded with zeros.
+    x̂ and y − C x̂, the innovation, its whitened part padded with zeros, and u.
     """
 
     def __init__(self, node: NodeModel, gains: NodeGains) -> None:
-        self._node, self._gains = node, gains
+        self.node, self.gains = node, gains
         self.innovation_covariance = innovation_covariance(node, gains)
+        self.draws = step_noise(node)
         n, p = len(node.A), len(node.C)
         sizes = (n, p, p, node.Gamma.shape[1], len(node.knows))
         self.x, self._residual, self.y, self._noise, self.u = _blocks(*sizes)
-        self.carried, self.innovation, self.whitened = _blocks(n + p, p, p)
-        entries = (sum(sizes) + n * len(gains.neighbours)) * self.whitened.stop
+        self.carried, self.innovation, self.whitened, self.told = _blocks(
+            n + p, p, p, len(node.knows)
+        )
+        entries = (sum(sizes) + n * len(gains.neighbours)) * self.told.stop
         cached = lru_cache(maxsize=max(8, _CACHE_BYTES // (8 * entries)))
         self.step, self.round = cached(self._step), cached(self._round)
 
     def __reduce__(self) -> tuple[type[Updates], tuple[NodeModel, NodeGains]]:
-        return Updates, (self._node, self._gains)
+        return Updates, (self.node, self.gains)
 
     def _step(self, rows: Indices, heard: Indices, feedback: bool) -> Update:
         """Without `feedback` the update only predicts and decouples."""
-        node, gains, present = self._node, self._gains, list(rows)
+        node, gains, present = self.node, self.gains, list(rows)
         # Each quantity is the matrix that picks it from the operand.
         pick = np.eye(self.u.stop + len(node.A) * len(heard))
         x, y, u, residual = pick[self.x], pick[self.y], pick[self.u], pick[self._residual]
@@ -85,13 +87,12 @@ class Updates:
         residual[present] = (y - node.C @ new)[present]
         whiten = whitener(node, self.innovation_covariance, present)
         whitened[: len(whiten)] = whiten @ innovation
-        complete = feedback and len(rows) == len(y) and len(heard) == len(gains.neighbours)
-        return Update(np.vstack([new, residual, innovation, whitened]), split.exact, complete)
+        return Update(np.vstack([new, residual, innovation, whitened, u]), split.exact)
 
     def _round(self, number: int, heard: Indices) -> Array:
         """Return x̂ + Σⱼ Gⱼ (x̂ⱼ − x̂), for an operand that stacks x̂ and each x̂ⱼ."""
-        pick = np.eye(len(self._node.A) * (1 + len(heard)))
-        x, G = pick[self.x], round_gain(self._gains, number, sorted(heard))
+        pick = np.eye(len(self.node.A) * (1 + len(heard)))
+        x, G = pick[self.x], round_gain(self.gains, number, sorted(heard))
         return np.asarray(x + G @ _differences(pick, x, heard))
 
 

@@ -133,25 +133,21 @@ class Observer:
         y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
         if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
             y, u = self._as_vectors(y, u)
-        heard = self._messages(neighbours)
-        seen = () if sightings is None else self._as_sightings(sightings)
+        heard, newest = self._messages(neighbours)
+        samples = Reading(newest + 1 if last is None else last.step + 1, y, u)
+        if sightings is not None:
+            samples.sightings = self._as_sightings(sightings)
         if last is None:
-            step = max((message.step + 1 for message in heard), default=0)
-            self._state = self._estimator.init(Start(step, late=bool(heard), guess=self._initial))
+            start = Start(samples.step, late=bool(heard), guess=self._initial)
+            self._state = self._estimator.init(start)
+        elif newest > last.step:
+            raise InputError(
+                f"{self._name} needs the estimates of step {last.step}, but got one of step "
+                f"{newest}: step every node before passing any on"
+            )
         elif last.round != FINAL:
             rounds = self._estimator.rounds
             raise InputError(f"the design has {rounds} extra rounds: call refine for each")
-        else:
-            step = last.step + 1
-            for other in heard:
-                if other.step >= step:
-                    raise InputError(
-                        f"{self._name} needs the estimates of step {last.step}, but "
-                        f"{other.node}'s is of step {other.step}: step every node before "
-                        "passing any on"
-                    )
-        samples = Reading(step, y, u)
-        samples.sightings = seen
         self._state, estimate, sent = self._estimator.step(self._state, samples, heard)
         self._sent = sent
         return Estimate(estimate, sent)
@@ -160,9 +156,8 @@ class Observer:
         """Do one of the design's extra rounds, given what the neighbours have just returned."""
         if self._sent is None or self._sent.round == FINAL:
             raise InputError("no extra round is due: call step")
-        self._state, estimate, sent = self._estimator.refine(
-            self._state, self._messages(neighbours)
-        )
+        heard, _ = self._messages(neighbours)
+        self._state, estimate, sent = self._estimator.refine(self._state, heard)
         self._sent = sent
         return Estimate(estimate, sent)
 
@@ -203,11 +198,19 @@ class Observer:
             if one.target in self._sensor.sees and hypot(*one.values) < LARGEST_VALUE
         )
 
-    def _messages(self, neighbours: Iterable[Estimate]) -> list[Message]:
+    def _messages(self, neighbours: Iterable[Estimate]) -> tuple[list[Message], int]:
+        """Return the messages of the node's neighbours, and the newest of their steps."""
+        heard, newest = [], -1
         try:
-            return [one.message for one in neighbours if one.message.node in self._neighbours]
+            for other in neighbours:
+                message = other.message
+                if message.node in self._neighbours:
+                    heard.append(message)
+                    if message.step > newest:
+                        newest = message.step
         except (AttributeError, TypeError) as error:
             raise InputError(_NOT_ESTIMATES) from error
+        return heard, newest
 
     def _as_vectors(self, y: Array, u: Array) -> tuple[Array, Array]:
         """Accept numbers and columns, and no input before the first step."""
