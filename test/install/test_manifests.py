@@ -33,7 +33,7 @@ LIBRARIES = {
     "sympy": ("sympy", "python3-sympy"),
 }
 # Used only where the user has installed them.
-OPTIONAL = {"control", "python_qt_binding", "rqt_gui", "rqt_plot", "tf2_msgs"}
+OPTIONAL = {"control", "python_qt_binding", "rqt_gui", "rqt_plot"}
 # Needed although no import statement names them.
 UNIMPORTED = {"duio": {"ros2launch"}, "duio_observer": {"nav_msgs", "sensor_msgs"}}
 

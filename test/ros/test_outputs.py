@@ -13,6 +13,7 @@ from rclpy.executors import SingleThreadedExecutor
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import Imu, JointState
 
+import duio
 from duio_core.errors import InputError
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Status
 from duio_core.scenario import Output, Source
@@ -22,12 +23,19 @@ from duio_observer.sensing.fields import FieldReader, stamp_of
 
 STATES = ("heading", "north", "east", "speed", "turn", "tilt")
 ROOT = np.random.default_rng(0).normal(size=(6, 6))
-COVARIANCE = ROOT @ ROOT.T
+COVARIANCE = ROOT @ ROOT.T / 100
 BELIEF = Belief(np.array([7.0, 2.0, 1.0, 0.5, -0.2, 0.3]), np.diag(COVARIANCE), [], [], Status.OK)
 STAMP = Time(sec=12, nanosec=500_000_000)
 POSE = {"x": "east", "y": "north", "roll": "tilt", "yaw": "heading"}
 TWIST = {"vx": "speed", "wz": "turn"}
 ODOMETRY = Output("n1", "/out", "nav_msgs/Odometry", POSE | TWIST, "map", "base")
+SCENARIO = duio.scenario_from_arrays(
+    A=np.eye(6), dt=0.1, states=STATES, nodes={"n1": {"C": np.eye(6), "noise": 1}}
+)
+
+
+def outputs_of(node, *outputs):
+    return StandardOutputs(node, SCENARIO, outputs, STATES)
 
 
 @pytest.fixture
@@ -56,8 +64,8 @@ def first(node, kind, topic, act):
 
 
 def published(node, kind, output, belief=BELIEF, topic="/out"):
-    outputs = StandardOutputs(node, [output], STATES)
-    return first(node, kind, topic, lambda: outputs.publish(STAMP, belief, COVARIANCE))
+    outputs = outputs_of(node, output)
+    return first(node, kind, topic, lambda: outputs.publish(12.5, belief, COVARIANCE))
 
 
 def six_by_six(places, rows):
@@ -128,20 +136,26 @@ def test_a_pose_goes_onto_tf(node):
     assert_placed(sent.transform.translation, sent.transform.rotation)
 
 
+def test_a_pose_without_a_heading_stays_off_tf(node, capfd):
+    outputs_of(node, replace(ODOMETRY, fields={"x": "east", "y": "north"}))
+    assert "/out has no yaw, so it stays off /tf" in capfd.readouterr().err
+    assert "/tf" not in [publisher.topic_name for publisher in node.publishers]
+
+
 def test_the_lack_of_tf_is_said_once_and_only_for_a_pose(node, capfd):
     twist = replace(ODOMETRY, fields=TWIST)
-    StandardOutputs(node, [twist, replace(ODOMETRY, tf=False)], STATES)
-    outputs = StandardOutputs(node, [ODOMETRY, ODOMETRY], STATES)
-    outputs.publish(STAMP, BELIEF, COVARIANCE)
+    outputs_of(node, twist, replace(ODOMETRY, tf=False))
+    outputs = outputs_of(node, ODOMETRY, ODOMETRY)
+    outputs.publish(12.5, BELIEF, COVARIANCE)
     lacking = importlib.util.find_spec("tf2_msgs") is None
     assert capfd.readouterr().err.count("tf2_msgs is not installed") == lacking
 
 
 def test_a_wrong_output_names_the_cause(node):
     with pytest.raises(InputError, match="did you mean 'nav_msgs/msg/Odometry'"):
-        StandardOutputs(node, [replace(ODOMETRY, type="nav_msgs/Odom")], STATES)
+        outputs_of(node, replace(ODOMETRY, type="nav_msgs/Odom"))
     with pytest.raises(InputError, match="cannot publish on 'left-wheel'"):
-        StandardOutputs(node, [replace(ODOMETRY, topic="left-wheel")], STATES)
+        outputs_of(node, replace(ODOMETRY, topic="left-wheel"))
 
 
 def test_fields_are_read_from_rclpy_messages_as_from_a_bags():

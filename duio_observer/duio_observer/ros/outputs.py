@@ -4,81 +4,77 @@ from __future__ import annotations
 
 import importlib
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from builtin_interfaces.msg import Time
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 
 from duio_core.errors import InputError, RunError
 from duio_core.linalg import Array
-from duio_core.records import UNKNOWN_VARIANCE, Belief
-from duio_core.scenario import Output
-from duio_observer.outputs.standard_messages import fill, message_type, pose_states
+from duio_core.records import Belief
+from duio_core.scenario import Output, Scenario
+from duio_observer.outputs.standard_messages import StandardMessage
+from duio_ros.conversions import set_stamp
+
+if TYPE_CHECKING:
+    from duio_observer.ros.transforms import Transforms
 
 _DEPTH = 10
-_TF_DEPTH = 100  # as tf2_ros's broadcaster
 
 
 class StandardOutputs:
-    def __init__(self, node: Node, outputs: Sequence[Output], states: Sequence[str]) -> None:
-        self._states = states
-        self._outputs = []
+    def __init__(
+        self, node: Node, scenario: Scenario, outputs: Sequence[Output], states: Sequence[str]
+    ) -> None:
+        self._topics = []
+        on_tf: list[Output] = []
+        self._poses: list[StandardMessage] = []
         for output in outputs:
-            kind = _message_class(output)
+            standard = StandardMessage(scenario, output, states)
+            kind = _message_class(output.topic, standard.type)
             try:
                 publisher = node.create_publisher(kind, output.topic, _DEPTH)
             except InvalidTopicNameException as error:
                 raise InputError(f"cannot publish on '{output.topic}': {error}") from None
-            self._outputs.append((output, publisher, kind()))
-        self._poses = [
-            (output, message, [states.index(state) for state in pose_states(output)])
-            for output, _, message in self._outputs
-            if output.tf and pose_states(output)
-        ]
-        self._tf = _tf_publisher(node) if self._poses else None
+            self._topics.append((standard, publisher, kind()))
+            for caveat in standard.caveats():
+                node.get_logger().warning(caveat)
+            if output.tf and standard.has_heading and _frames(output) not in map(_frames, on_tf):
+                on_tf.append(output)
+                self._poses.append(standard)
+        self._transforms = _transforms(node, on_tf) if on_tf else None
 
-    def publish(self, stamp: Time, belief: Belief, covariance: Array) -> None:
-        for output, publisher, message in self._outputs:
-            fill(message, output, self._states, belief, covariance)
-            message.header.stamp = stamp
+    def publish(self, seconds: float, belief: Belief, covariance: Array) -> None:
+        for standard, publisher, message in self._topics:
+            standard.fill(message, belief, covariance)
+            set_stamp(message.header.stamp, seconds)
             publisher.publish(message)
-        if self._tf is not None:
-            # A transform has no variance, so a pose that is not known is not sent.
-            transforms = [
-                _transform(message, output.child_frame_id)
-                for output, message, rows in self._poses
-                if belief.variance[rows].max() < UNKNOWN_VARIANCE
-            ]
-            if transforms:
-                self._tf.publish(self._tf.msg_type(transforms=transforms))
+        if self._transforms:
+            self._transforms.publish(seconds, [one.known_pose(belief) for one in self._poses])
 
 
-def _message_class(output: Output) -> Any:
-    package, _, name = message_type(output).split("/")
+def _frames(output: Output) -> tuple[str, str]:
+    return output.frame_id, output.child_frame_id
+
+
+def _message_class(topic: str, message_type: str) -> Any:
+    package, _, name = message_type.split("/")
     try:
         return getattr(importlib.import_module(f"{package}.msg"), name)
     except ImportError:
-        raise RunError(f"{output.topic} needs the ROS package {package}; install it") from None
+        raise RunError(f"{topic} needs the ROS package {package}; install it") from None
 
 
-def _tf_publisher(node: Node) -> Any:
+def _transforms(node: Node, outputs: Sequence[Output]) -> Transforms | None:
     try:
-        kind = importlib.import_module("tf2_msgs.msg").TFMessage
-    except ImportError:
+        from duio_observer.ros.transforms import Transforms
+    except ModuleNotFoundError as error:
+        # rosdep installs it, but the ROS 2 wheels have none.
+        if error.name != "tf2_msgs":
+            raise
         node.get_logger().warning(
             "tf2_msgs is not installed, so no pose goes onto /tf; "
             "install it, or set `tf: false` on the output"
         )
         return None
-    return node.create_publisher(kind, "/tf", _TF_DEPTH)
-
-
-def _transform(message: Any, child_frame_id: str) -> Any:
-    from geometry_msgs.msg import TransformStamped, Vector3
-
-    pose = message.pose.pose
-    stamped = TransformStamped(header=message.header, child_frame_id=child_frame_id)
-    stamped.transform.translation = Vector3(x=pose.position.x, y=pose.position.y, z=pose.position.z)
-    stamped.transform.rotation = pose.orientation
-    return stamped
+    return Transforms(node, outputs)

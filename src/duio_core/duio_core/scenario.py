@@ -195,6 +195,10 @@ class Simulation:
     """Metres between two nodes' parts beyond which their link carries nothing."""
 
 
+POSE_AXES = ("x", "y", "z", "roll", "pitch", "yaw")
+TWIST_AXES = ("vx", "vy", "vz", "wx", "wy", "wz")
+
+
 @dataclass(frozen=True)
 class Output:
     """A standard message that one node fills from its estimate."""

@@ -6,18 +6,16 @@ import re
 from collections.abc import Collection
 
 from duio_core.errors import suggest
-from duio_core.scenario import Output
+from duio_core.scenario import POSE_AXES, TWIST_AXES, Output
 from duio_core.scenario_file.entry import Entry
 from duio_core.scenario_file.sources import read_topic
 
-_POSE = ("x", "y", "z", "roll", "pitch", "yaw")
-_TWIST = ("vx", "vy", "vz", "wx", "wy", "wz")
 _JOINT_STATE = "sensor_msgs/msg/JointState"
 _JOINT_FIELD = re.compile(r"(position|velocity|effort)\[[^\[\]]+\]")
 _FIELDS = {
-    "nav_msgs/msg/Odometry": (*_POSE, *_TWIST),
-    "geometry_msgs/msg/PoseWithCovarianceStamped": _POSE,
-    "geometry_msgs/msg/TwistWithCovarianceStamped": _TWIST,
+    "nav_msgs/msg/Odometry": (*POSE_AXES, *TWIST_AXES),
+    "geometry_msgs/msg/PoseWithCovarianceStamped": POSE_AXES,
+    "geometry_msgs/msg/TwistWithCovarianceStamped": TWIST_AXES,
     _JOINT_STATE: ("position[JOINT]", "velocity[JOINT]", "effort[JOINT]"),
 }
 
