@@ -22,16 +22,36 @@
     </rtps>
   </participant>
 
+  <!-- Under SROS2, rmw_fastrtps replaces the participant's properties with its own, so every
+       writer states the limit too. -->
+  <data_writer profile_name="topic" is_default_profile="true">
+    <propertiesPolicy>
+      <properties>
+        <property><name>fastdds.max_message_size</name><value>1400</value></property>
+      </properties>
+    </propertiesPolicy>
+  </data_writer>
+
   <!-- A lost request or reply is noticed at the next heartbeat, by default 3 s later. Heartbeats
        are sent only while something is unacknowledged. rmw_fastrtps looks for these two names. -->
   <data_writer profile_name="client">
     <times>
       <heartbeat_period><sec>0</sec><nanosec>20000000</nanosec></heartbeat_period>
     </times>
+    <propertiesPolicy>
+      <properties>
+        <property><name>fastdds.max_message_size</name><value>1400</value></property>
+      </properties>
+    </propertiesPolicy>
   </data_writer>
   <data_writer profile_name="service">
     <times>
       <heartbeat_period><sec>0</sec><nanosec>100000000</nanosec></heartbeat_period>
     </times>
+    <propertiesPolicy>
+      <properties>
+        <property><name>fastdds.max_message_size</name><value>1400</value></property>
+      </properties>
+    </propertiesPolicy>
   </data_writer>
 </profiles>

@@ -9,10 +9,10 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from duio_core.errors import DuioError
+from duio_ros.middleware import choose_dds_profile, require_middleware, security_failure
 
 if TYPE_CHECKING:
     from rclpy.node import Node
@@ -23,7 +23,6 @@ _SECONDS_FOR_GOODBYES = 0.2
 _SECONDS_TO_EXIT = 4
 # Unlike the status of a DuioError, this tells a launch to let the other nodes carry on.
 _CRASHED = 70
-_RELEASES_WITH_FAST_DDS_2 = ("humble", "iron", "jazzy")
 
 
 def run_nodes(build: Callable[[], Sequence[Node]]) -> int:
@@ -67,27 +66,22 @@ def _spin(executor: Any, stopped: list[int]) -> int:
 
 @contextmanager
 def ros_context(arguments: list[str] | None = None) -> Iterator[None]:
+    require_middleware()
     import rclpy
+    from rclpy.impl.implementation_singleton import rclpy_implementation
     from rclpy.signals import SignalHandlerOptions
 
-    _choose_dds_profile()
-    rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+    choose_dds_profile()
     try:
-        yield
-    finally:
-        rclpy.try_shutdown()
-
-
-def _choose_dds_profile() -> None:
-    """Tune Fast DDS for a network that loses packets, unless the user has a profile."""
-    for library in ("FASTRTPS", "FASTDDS"):
-        variable, file = f"{library}_DEFAULT_PROFILES_FILE", f"DEFAULT_{library}_PROFILES.xml"
-        if os.environ.get(variable) or os.path.exists(file):
-            return
-    # Version 3 renamed the variable and some elements, and each version rejects the other's.
-    old = os.environ.get("ROS_DISTRO") in _RELEASES_WITH_FAST_DDS_2
-    library, file = ("FASTRTPS", "fastdds2.xml") if old else ("FASTDDS", "fastdds3.xml")
-    os.environ[f"{library}_DEFAULT_PROFILES_FILE"] = str(Path(__file__).with_name(file))
+        rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        try:
+            yield
+        finally:
+            rclpy.try_shutdown()
+    except rclpy_implementation.RCLError as error:
+        if failure := security_failure(str(error)):
+            raise failure from None
+        raise
 
 
 @contextmanager
