@@ -17,7 +17,12 @@ have() { command -v "$1" >/dev/null; }
 # Even where a sourced ROS 2 installation has opened discovery to the subnet.
 keep_ros_local() {
   export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
+  # Humble knows only this older variable, of which later releases warn.
   [[ ${ROS_DISTRO:-} != humble ]] || export ROS_LOCALHOST_ONLY=1
+}
+
+keep_ros_local_by_default() {
+  [[ ${ROS_AUTOMATIC_DISCOVERY_RANGE:-LOCALHOST} != LOCALHOST ]] || keep_ros_local
 }
 
 # Print one checksum for everything on standard input.

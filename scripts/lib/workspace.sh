@@ -12,6 +12,7 @@ python_for() { find_python ${wheel_pythons[$1]}; }
 # Set lock (system, jazzy or kilted), and the folder and venv that go with it.
 choose_ros() {
   leave_wheels
+  [[ -n ${ROS_DISTRO:-} && -n ${AMENT_PREFIX_PATH:-} ]] || require_wheels
   if [[ -n ${DUIO_ROS_DISTRO:-} ]]; then
     lock=$DUIO_ROS_DISTRO
     [[ -n ${wheel_pythons[$lock]:-} ]] || fail "DUIO_ROS_DISTRO is '$lock'; use jazzy or kilted"
@@ -29,6 +30,15 @@ choose_ros() {
   folder=$builds/$lock
   [[ $lock != system ]] || folder+=-$ROS_DISTRO
   venv=$folder/venv
+}
+
+require_wheels() {
+  local machine
+  machine=$(uname -sm)
+  [[ $machine == "Linux x86_64" ]] ||
+    fail "ROS 2 has wheels only for Linux x86_64, and this is $machine. Install ROS 2 (on Ubuntu," \
+      "ros-DISTRO-ros-base), source /opt/ros/DISTRO/setup.bash, and run this again without" \
+      "DUIO_ROS_DISTRO. For all but the ROS nodes, 'pip install .' is enough"
 }
 
 # Forget the wheels of another environment that the caller is in.

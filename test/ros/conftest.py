@@ -1,5 +1,7 @@
 """These tests need rclpy and never skip for want of it: run them through scripts/test."""
 
+import os
+
 import pytest
 from ros_harness import Harness, claim_domain
 
@@ -10,6 +12,8 @@ def domain(monkeypatch, tmp_path):
     number, lock = claim_domain()
     monkeypatch.setenv("ROS_DOMAIN_ID", str(number))
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    if os.environ.get("ROS_DISTRO") == "humble":
+        monkeypatch.setenv("ROS_LOCALHOST_ONLY", "1")
     monkeypatch.delenv("ROS_STATIC_PEERS", raising=False)
     monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "ros_log"))
     with lock:

@@ -142,6 +142,7 @@ class Network:
         discovery = {
             "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
             "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+            "ROS_LOCALHOST_ONLY": "0",
         }
         discovery["PYTHONPATH"] = os.pathsep.join(sys.path)
         log = self._folder / f"{len(self._processes)}-{host}.log"
