@@ -3,11 +3,14 @@
 import shutil
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
+from ament_index_python import get_package_share_path
+from nav_msgs.msg import Odometry
 from ros_harness import is_running
 from small_networks import CART, cart, write, write_gains
 
-from duio_msgs.msg import Estimate, Report
+from duio_msgs.msg import Covariance, Estimate, Report
 
 # Not `launch`: the repository's own folder of that name passes for an empty package.
 pytestmark = pytest.mark.skipif(
@@ -58,7 +61,7 @@ def test_one_hosts_share_of_real_sensors_from_a_gains_file(ros, tmp_path):
     process = launch(ros, "network", scenario=scenario, gains=write_gains(scenario), **settings)
 
     ros.wait_for(lambda: reports and reports[-1].gains_version == 1)
-    assert node_names(ros, "/lab") == {"left_wheel"}
+    assert ros.wait_for(lambda: node_names(ros, "/lab")) == {"left_wheel"}
     assert ros.parameters("/lab/left_wheel", "sim", "loss") == [False, 1e-5]
     ends_on_ctrl_c(ros, process)
 
@@ -102,6 +105,7 @@ def test_a_node_that_cannot_start_ends_the_launch(ros, tmp_path):
         ({"nodes": "weel"}, "did you mean 'wheel'"),
         ({"method": "paper"}, "was designed with min_variance"),
         ({"scenario": "ring5"}, "another model"),
+        ({"params_file": "absent.yaml"}, "params_file: cannot read absent.yaml"),
     ],
 )
 def test_a_bad_argument_starts_nothing(ros, tmp_path, arguments, reason):
@@ -114,3 +118,124 @@ def test_a_bad_argument_starts_nothing(ros, tmp_path, arguments, reason):
     assert reason in process.output
     assert "process started" not in process.output
     assert "Traceback" not in process.output
+
+
+USERS_LAUNCH = """
+from launch import LaunchDescription
+from launch.actions import *
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import *
+
+def generate_launch_description():
+    duio = IncludeLaunchDescription({file!r}, launch_arguments={arguments!r}.items())
+    return LaunchDescription([
+        {before},
+        duio,
+        DeclareLaunchArgument("speed", default_value="mine"),
+        LogInfo(msg=["speed is ", LaunchConfiguration("speed")]),
+        LogInfo(msg=["namespace is ", LaunchConfiguration("namespace", default="unset")]),
+        ExecuteProcess(cmd=["sleep", "300"], name="driver"),
+    ])
+"""
+
+
+def include(ros, folder, before, **arguments):
+    file = str(get_package_share_path("duio") / "launch" / "network.launch.py")
+    texts = {name: str(value) for name, value in arguments.items()}
+    path = folder / "robot.launch.py"
+    path.write_text(USERS_LAUNCH.format(file=file, arguments=texts, before=before))
+    return ros.start("ros2", "launch", path)
+
+
+def observer_process(launched):
+    return next(one for one in launched.descendants() if "duio_observer" in " ".join(one.cmdline()))
+
+
+@pytest.mark.parametrize(
+    ("before", "namespace"),
+    [
+        ("PushRosNamespace('rover'), SetUseSimTime(True)", "unset"),
+        (
+            "DeclareLaunchArgument('namespace', default_value='rover'), "
+            "PushRosNamespace(LaunchConfiguration('namespace')), "
+            "SetParameter('use_sim_time', True)",
+            "rover",
+        ),
+    ],
+    ids=["pushed", "as_nav2_does"],
+)
+def test_an_included_launch_follows_its_parent_and_leaks_nothing(ros, tmp_path, before, namespace):
+    scenario = write(tmp_path, CART)
+    process = include(ros, tmp_path, before, scenario=scenario, nodes="wheel", sim=False)
+    assert ros.parameters("/rover/duio/wheel", "use_sim_time") == [True]
+    assert "speed is mine" in process.output
+    assert f"namespace is {namespace}" in process.output
+    ends_on_ctrl_c(ros, process)
+
+
+@pytest.mark.parametrize(
+    ("nodes", "sign"), [("wheel", "exit code 2"), ("weel", "did you mean 'wheel'")]
+)
+def test_a_failure_leaves_the_including_launch_running(ros, tmp_path, nodes, sign):
+    before = "SetParameter('observer', 'nobody')"
+    process = include(ros, tmp_path, before, scenario=write(tmp_path, CART), nodes=nodes)
+    ros.wait_for(lambda: sign in process.output and "[driver-" in process.output)
+    # The launch deals with its events in turn, so it has seen the failure when it logs this.
+    next(one for one in process.descendants() if one.name() == "sleep").terminate()
+    assert ros.finish(process) == 0
+    assert "exit code -15" in process.output
+    assert "sending signal" not in process.output
+
+
+def test_a_parameter_file_fills_in_what_the_arguments_leave(ros, tmp_path):
+    params = {
+        "/duio/wheel": {"ros__parameters": {"simulate_network": False}},
+        "/**": {"ros__parameters": {"sim": False, "loss": 0.3, "seed": 4, "first_step": 9}},
+    }
+    settings = {"params_file": write(tmp_path, params, "params.yaml"), "respawn": True, "seed": 5}
+    process = launch(ros, "network", scenario=write(tmp_path, CART), nodes="wheel", **settings)
+    names = ("simulate_network", "sim", "loss", "seed", "first_step")
+    assert ros.parameters("/duio/wheel", *names) == [False, False, 0.3, 5, 9]
+
+    observer_process(process).kill()
+    ros.wait_for(lambda: process.output.count("waiting for gains from") == 2)
+    ends_on_ctrl_c(ros, process)
+
+
+def test_a_slow_simulation_names_the_cure(ros):
+    process = launch(ros, "network", scenario="building4", nodes="plant")
+    assert ros.parameters("/duio/plant", "speed") == [1]
+    assert "one step every 60 s" in process.output
+    assert "speed:=300 takes 5 a second" in process.output
+
+
+def test_online_needs_no_design_node(ros, tmp_path):
+    estimates = ros.listen(Estimate, "/duio/wheel/estimate")
+    process = launch(ros, "network", scenario=write(tmp_path, CART), method="online")
+    ros.wait_for(lambda: estimates and estimates[-1].status == Estimate.OK)
+    assert node_names(ros, "/duio") == {"plant", "monitor", "camera", "wheel"}
+    assert "starting without" not in process.output
+    ends_on_ctrl_c(ros, process)
+
+
+def test_each_robot_of_a_team_publishes_its_own_odometry(ros):
+    robots = [f"r{number}" for number in range(1, 6)]
+    odometry = {name: ros.listen(Odometry, f"/duio/{name}/odometry") for name in robots}
+    estimates = ros.listen(Estimate, "/duio/r3/estimate")
+    covariances = ros.listen(Covariance, "/duio/r3/covariance")
+    process = launch(ros, "network", scenario="fleet5", observers_per_process=5)
+    ros.wait_for(lambda: min(map(len, [*odometry.values(), estimates, covariances])) > 20)
+    ends_on_ctrl_c(ros, process)
+
+    assert [some[-1].child_frame_id for some in odometry.values()] == [
+        f"{name}/base_link" for name in robots
+    ]
+    sent = odometry["r3"][15]
+    estimate, full = (
+        next(one for one in some if one.header.stamp == sent.header.stamp)
+        for some in (estimates, covariances)
+    )
+    matrix = np.reshape(full.covariance, (25, 25))
+    assert [sent.pose.pose.position.x, sent.pose.pose.position.y] == list(estimate.state[10:12])
+    assert np.diag(matrix) == pytest.approx(estimate.variance)
+    assert sent.pose.covariance[[1, 5]].tolist() == matrix[10, 11:13].tolist() != [0, 0]

@@ -16,13 +16,14 @@ from duio.bundled import locate
 from duio.cli import tables
 from duio.cli.outputs import Destinations, RunOutputs, check_writable
 from duio.cli.progress import progress_line
-from duio.deploy.processes import Deployment, absolute_namespace, split_names
+from duio.deploy.processes import Deployment, absolute_namespace, slow_pace, split_names
 from duio_core.errors import InputError, RunError
 from duio_core.gains import Design
 from duio_core.gains_file import figures_to_json, load_gains, save_gains
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_core.scenario_file import load_scenario, with_options
+from duio_ros.middleware import require_middleware
 
 _INTERRUPTED = 130
 
@@ -149,6 +150,7 @@ def run(options: Options) -> int:
     for module in ("rclpy", "duio_msgs.msg"):
         if not _importable(module):
             raise RunError(_NO_ROS.format(missing=module.partition(".")[0]))
+    require_middleware()
     from duio.cli.live import LiveView
     from duio.ros.runner import Runner
 
@@ -163,6 +165,8 @@ def run(options: Options) -> int:
         observers_per_process=options.observers_per_process or 0,
         use_sim_time=options.use_sim_time,
     )
+    if note := slow_pace(scenario, deployment, "--speed "):
+        click.echo(note, err=True)
     view = LiveView(scenario, stderr=options.as_json)
     steps = scenario.simulation.steps if options.sim else options.steps
     runner = Runner(scenario, deployment, absolute_namespace(options.namespace), steps, view.log)

@@ -17,6 +17,8 @@ SERVICES = ("plant", "design", "monitor")
 # Discovery on loopback reaches 32 processes, and the user's own tools need some of them.
 _MOST_OBSERVER_PROCESSES = 20
 _SHARED_PROCESSES = 10
+# Seconds between steps from which a run looks hung, and those that are then suggested.
+_SLOW_PERIOD, _LIVELY_PERIOD = 3.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,8 @@ class Deployment:
     gains_file: Path | None = None
     observers_per_process: int = 0
     """0 for one each, or as few as discovery allows."""
-    use_sim_time: bool = False
+    use_sim_time: bool | None = False
+    """None leaves it to the launch that includes this one."""
 
 
 @dataclass(frozen=True)
@@ -63,9 +66,10 @@ def processes(scenario: Scenario, deployment: Deployment) -> list[Process]:
     share = _share(scenario, deployment)
     common: dict[str, Value] = {
         "scenario": str(deployment.scenario_file.absolute()),
-        "use_sim_time": deployment.use_sim_time,
         **deployment.overrides,
     }
+    if deployment.use_sim_time is not None:
+        common["use_sim_time"] = deployment.use_sim_time
     paced = {**common, "speed": float(deployment.speed)}
     gains = {"gains_file": str(deployment.gains_file.absolute())} if deployment.gains_file else {}
     services = {
@@ -81,11 +85,23 @@ def processes(scenario: Scenario, deployment: Deployment) -> list[Process]:
     ]
 
 
+def slow_pace(scenario: Scenario, deployment: Deployment, option: str) -> str | None:
+    """Return what to tell the user of a simulation that would look hung. `option` sets speed."""
+    if not deployment.simulated or not 0 < deployment.speed <= scenario.dt / _SLOW_PERIOD:
+        return None
+    return (
+        f"{scenario.name} takes one step every {scenario.dt / deployment.speed:g} s, and nothing "
+        f"moves in between; {option}{scenario.dt / _LIVELY_PERIOD:g} takes "
+        f"{1 / _LIVELY_PERIOD:g} a second"
+    )
+
+
 def _share(scenario: Scenario, deployment: Deployment) -> set[str]:
+    online = scenario.design.method == "online"
     if not deployment.share:
         wanted = {
             "plant": deployment.simulated,
-            "design": deployment.gains_file is None,
+            "design": deployment.gains_file is None and not online,
             # Nobody can watch a lockstep.
             "monitor": deployment.speed != 0,
         }
@@ -98,7 +114,11 @@ def _share(scenario: Scenario, deployment: Deployment) -> set[str]:
             raise InputError(f"nodes: {scenario.name} has no '{name}'{suggest(name, known)}")
     if "plant" in deployment.share and not deployment.simulated:
         raise InputError("nodes: there is no plant node without the simulation")
-    return {known[name] for name in deployment.share}
+    # The hosts' commands stay the same whichever method the scenario names.
+    share = {known[name] for name in deployment.share} - ({"design"} if online else set())
+    if not share:
+        raise InputError("nodes: the method online has no design node, which leaves nothing")
+    return share
 
 
 def _groups(scenario: Scenario, observers: list[str], size: int) -> list[tuple[str, ...]]:
