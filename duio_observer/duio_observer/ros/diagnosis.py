@@ -77,9 +77,8 @@ class Diagnostician:
             },
             "missed deadlines": stepper.missed_deadlines,
             "refused estimates": refused.total(),
-            "dropped samples": self._sensors.dropped,
+            **self._sensors.values(),
             "gated samples": sum(row.gated for row in stepper.outcomes()),
-            "skipped sightings": self._sensors.skipped,
             "time jumps": stepper.restarts,
         }
         return diagnosis

@@ -39,13 +39,9 @@ class PlantSubscriptions(Subscriptions):
             self._reader = SightingReader(source)
             self._subscribe(str(source.topic), SIGHTINGS_TYPE, self._on_sightings, profile)
 
-    @property
-    def dropped(self) -> int:
-        return self.feed.dropped
-
-    @property
-    def skipped(self) -> int:
-        return self.feed.skipped
+    def values(self) -> dict[str, float]:
+        skipped = {"skipped sightings": self.feed.skipped} if self.feed.skipped else {}
+        return {"dropped samples": self.feed.dropped, **skipped}
 
     def time_of(self, step: int, now: float) -> float:
         return now

@@ -52,13 +52,20 @@ class SensorSubscriptions(Subscriptions):
             steady = RosClock(clock_type=ClockType.STEADY_TIME)
             self._timer = node.create_timer(_SECONDS_BETWEEN_LOOKS, self._ask_latched, clock=steady)
 
-    @property
-    def dropped(self) -> int:
-        return sum(channel.dropped + channel.invalid for channel in self.feed.channels)
-
-    @property
-    def skipped(self) -> int:
-        return sum(c.skipped for c in self.feed.channels if isinstance(c, SightingChannel))
+    def values(self) -> dict[str, float]:
+        channels = self.feed.channels
+        values: dict[str, float] = {
+            "dropped samples": sum(channel.dropped + channel.invalid for channel in channels),
+            "late samples": sum(channel.late for channel in channels),
+        }
+        for channel in channels:
+            if isinstance(channel, SightingChannel):
+                values["skipped sightings"] = channel.skipped
+            elif channel.stated and channel.stated.disagreement is not None:
+                values[f"variance stated by {channel.label}, unlike its noise"] = (
+                    channel.stated.disagreement
+                )
+        return values
 
     def time_of(self, step: int, now: float) -> float:
         return step * self._dt

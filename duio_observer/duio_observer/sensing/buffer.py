@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
 from duio_core.angles import wrap
 from duio_core.linalg import Array
 from duio_observer.sensing.feed import Reading
-from duio_observer.sensing.samples import Sighting, Value, WithVariance
+from duio_observer.sensing.samples import Value, WithVariance
 
 
 class SampleBuffer:
@@ -19,7 +21,9 @@ class SampleBuffer:
 
     def __init__(self, periods: Sequence[float]) -> None:
         self._periods = periods
-        self.steps: dict[int, dict[int, list[Value]]] = {}
+        self._missing = np.full(len(periods), np.nan)
+        self.steps: dict[int, dict[int, list[Any]]] = {}
+        """By step and row, the values: numbers, or in the last row tuples of sightings."""
 
     def add(self, step: int, row: int, value: Value) -> None:
         self.steps.setdefault(step, {}).setdefault(row, []).append(value)
@@ -27,20 +31,15 @@ class SampleBuffer:
     def pop(self, step: int, u: Array) -> tuple[Reading, list[int]]:
         """Return the step's samples, one mean per row, and how many each row had."""
         counts = [0] * len(self._periods)
-        reading = Reading(step, np.full(len(self._periods), np.nan), u)
+        reading = Reading(step, self._missing.copy(), u)
         for row, values in self.steps.pop(step, {}).items():
-            sightings: list[Sighting] = []
-            numbers: list[float] = []
-            for value in values:
-                if isinstance(value, tuple):
-                    sightings += value
-                else:
-                    numbers.append(value)
-            if sightings:
-                reading.sightings = tuple(sightings)
-            if numbers:
-                counts[row] = len(numbers)
-                self._average(numbers, row, reading)
+            if row == len(counts):
+                reading.sightings = tuple(chain.from_iterable(values))
+            elif len(values) == 1 and type(values[0]) is float:
+                reading.y[row], counts[row] = values[0], 1
+            else:
+                self._average(values, row, reading)
+                counts[row] = len(values)
         return reading, counts
 
     def clear(self) -> Counter[int]:

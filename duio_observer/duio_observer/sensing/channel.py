@@ -38,7 +38,8 @@ class Channel:
 
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
-        self.clock = SensorClock(grid.period, grid.delay, max(grid.horizon, grid.slack))
+        patience = grid.delay + grid.history * grid.period
+        self.clock = SensorClock(grid.period, grid.delay, patience, max(grid.horizon, patience))
         self.received = self.invalid = 0
         self.dropped = 0
         """Repeated, too late, or on another clock."""
@@ -74,7 +75,11 @@ class Channel:
         return self.clock.keeps_pace and not self.clock.disorder
 
     def was_overtaken(self, sample: Sample) -> bool:
-        """Return whether a sample that is older than the newest is one that had yet to come."""
+        """Return whether a sample that is older than the newest is no repeat."""
+        return not self.clock.has_had(sample.stamp)
+
+    def fills_a_hole(self, sample: Sample) -> bool:
+        """Return whether it was still to come, as those of another timeline are not."""
         return self.clock.lacks(sample.stamp)
 
     def leaps(self, sample: Sample) -> bool:
@@ -208,3 +213,6 @@ class SightingChannel(Channel):
 
     def was_overtaken(self, sample: Sample) -> bool:
         return bool(sample.value)
+
+    def fills_a_hole(self, sample: Sample) -> bool:
+        return self.clock.stamp - sample.stamp < self.grid.horizon

@@ -37,6 +37,8 @@ class SensorClock:
     """Seconds from one step to the next."""
     delay: float
     """Seconds that a sample may be late."""
+    patience: float
+    """Seconds that a sample may be late and still be used."""
     memory: float
     """Seconds for which stamps are remembered."""
     ahead: float = 0.0
@@ -96,7 +98,7 @@ class SensorClock:
         """Return whether a stamp that is older than the newest falls where a sample is missing."""
         after = bisect.bisect(self._stamps, stamp)
         if not after:
-            return self._stamps[0] - stamp <= self.delay
+            return self._stamps[0] - stamp <= self.patience
         earlier, later = self._stamps[after - 1 : after + 1]
         return earlier < stamp and later - earlier > _GAPS_IN_A_HOLE * self.gap
 
@@ -110,14 +112,16 @@ class SensorClock:
 
     def is_early(self, stamp: float, now: float, others_ahead: float) -> bool:
         """Return whether the stamp leads so far that the next ones might look out of order."""
-        if self.ahead > -self.delay and now - self.delay <= stamp <= now:
+        if self.ahead > -self.patience and now - self.patience <= stamp <= now:
+            # It has only been quicker than usual.
             return False
         if self.stamp == -math.inf:
             expected = now + others_ahead
         else:
             # In a burst or a fast-played bag the stamps outrun the clock, but keep their gap.
             expected = self.stamp + max(now - self.arrival, self.gap)
-        return stamp > expected + min(self.delay, _EARLY) + self.disorder
+        margin = self.delay + self.disorder if self.disorder else min(self.delay, _EARLY)
+        return stamp > expected + margin
 
     def is_leap(self, gain: float) -> bool:
         """Return whether it is an outlier to gain these seconds on the last sample's offset."""

@@ -146,7 +146,7 @@ def _of_values(channel: Channel, live: bool) -> Iterator[Diagnosis]:
         if not live or reason == channel.reason:
             yield InvalidValues(channel.label, reason, count)
     stated = channel.stated if isinstance(channel, ValueChannel) else None
-    if stated and stated.disagreement is not None:
+    if stated and stated.disagreement is not None and stated.has_worsened:
         yield VarianceDisagrees(channel.label, stated.disagreement, stated.noise, stated.can_weigh)
     if isinstance(channel, SightingChannel) and channel.skipped == channel.received:
         yield NoKnownTarget(channel.label, tuple(channel.skipped_ids))

@@ -14,6 +14,8 @@ from duio_core.linalg import Array
 from duio_observer.sensing.channel import Sample, ValueChannel
 from duio_observer.sensing.grid import Grid
 
+_NONE = np.zeros(0)
+
 
 class _Change(NamedTuple):
     step: float
@@ -78,6 +80,8 @@ class InputSchedule:
 
     def take(self, step: int) -> tuple[Array, dict[int, Array]]:
         """Return the inputs of this step, and those of earlier steps that late messages changed."""
+        if not self._changes:
+            return _NONE, {}
         revised, history = {}, self._grid.history
         if self._revised_from < step:
             for earlier, given in self._given.items():

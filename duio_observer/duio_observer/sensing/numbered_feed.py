@@ -172,8 +172,8 @@ class NumberedFeed:
 
     def _begin(self, step: int) -> None:
         if self._next is not None:
-            for kept in (self._inputs, self._sightings, self._late, *self._owed.values()):
-                kept.clear()
+            self._inputs, self._sightings, self._late = {}, {}, {}
+            self._owed = {part: set() for part in self._owed}
         self._measurements.clear()
         self._strays.clear()
         self._next, self._beginning = step, True

@@ -33,7 +33,7 @@ class StampedFeed:
         sightings: Sequence[SightingChannel] = (),
     ) -> None:
         self.period, self._grid = grid.period, grid
-        self.channels: list[Channel] = [*outputs, *inputs, *sightings]
+        self.channels: list[ValueChannel | SightingChannel] = [*outputs, *inputs, *sightings]
         self.samples_taken = [0] * len(outputs)
         """Per row, the samples that were averaged into the last reading."""
         self.late_taken: list[list[int]] = []
@@ -50,6 +50,8 @@ class StampedFeed:
         self._first = 0
         self._closed_early = False
         self._ahead = 0.0
+        self._no_latency = 0.0
+        """The lead of a stamp that arrives at once: none, until the stamps have jumped."""
         self._now = -math.inf
         self._strays, self._stray_hints = Strays(len(self._sensors)), Strays(1)
 
@@ -68,8 +70,9 @@ class StampedFeed:
             self._inputs.add(index - rows, stamp, new, now, self._next, self._ahead)
 
     def neighbour_finished(self, step: int, now: float) -> None:
-        if any(channel.clock.is_active(now) for channel in self._sensors):
-            return
+        for channel in self._sensors:
+            if channel.clock.is_active(now):
+                return
         # Only ever forwards: two nodes without sensors would otherwise hold each other back.
         ahead = (step - 0.5) * self.period - now
         if self._next is not None and abs(step - self._next) <= _LONGEST_CATCH_UP:
@@ -142,15 +145,16 @@ class StampedFeed:
             self._accept_early(row, channel)
         if fits and self._place(row, channel, sample):
             return
-        if near and stamp < clock.stamp and channel.was_overtaken(sample):
-            clock.track_overtaken(stamp)
-            if not self._store(step, row, channel, value):
-                channel.dropped += size(value)
-        elif self._strays.add(now, row, stamp):
+        older = near and stamp < clock.stamp
+        if not (older and channel.fills_a_hole(sample)) and self._strays.add(now, row, stamp):
             self._begin(step, stamp - now)
-            clock.ahead, channel.step = stamp - now, step - 1
+            self._no_latency = clock.ahead = stamp - now
+            channel.step = step - 1
             self._place(row, channel, sample)
-        else:
+            return
+        if overtaken := older and channel.was_overtaken(sample):
+            clock.track_overtaken(stamp)
+        if not (overtaken and self._store(step, row, channel, value)):
             channel.dropped += size(value)
 
     def _accept_early(self, row: int, channel: Channel) -> None:
@@ -197,7 +201,8 @@ class StampedFeed:
         self._ahead = slowest = min(offsets)
         if grid.history:
             # Stamps a little behind the node's clock are taken to be right, and slow to arrive.
-            front = max(0.0, *offsets) if slowest > -grid.slack else max(offsets)
+            is_latency = self._no_latency - slowest < min(grid.slack, grid.horizon)
+            front = max(self._no_latency, *offsets) if is_latency else max(offsets)
             prompt = [ahead for ahead in offsets if ahead >= front - grid.delay]
             self._ahead = min(front, slowest + grid.slack, *prompt)
             self._awaited = [

@@ -30,6 +30,9 @@ class StatedVariance:
     """Whether the estimator takes a variance with each sample."""
     disagreement: float | None = field(default=None, init=False)
     """The stated variance of a step's mean, when it last disagreed lastingly with `noise`."""
+    has_worsened: bool = field(default=False, init=False)
+    """Whether it had been far smaller before. One that never changes is often a placeholder."""
+    _least: float = field(default=math.inf, init=False)
     _since: float = field(default=0.0, init=False)
     _run: int = field(default=0, init=False)
 
@@ -40,6 +43,7 @@ class StatedVariance:
         stated = value.variance * min(1.0, clock.gap / clock.period or 1.0)
         if self.is_wanted:
             return _BEYOND_FIXED_GAINS if stated > _WORSE * self.noise else float(value)
+        self._least = min(self._least, value.variance)
         disagrees = stated > _WORSE * self.noise or stated < _BETTER * self.noise
         # One that has always been huge is a placeholder.
         if not disagrees or is_sentinel(value.variance, 0.0):
@@ -50,4 +54,5 @@ class StatedVariance:
             self._run += 1
             if self._run >= _SAMPLES_LASTING and now - self._since >= _LASTING:
                 self.disagreement = stated
+                self.has_worsened |= value.variance > _WORSE * self._least
         return float(value)

@@ -12,6 +12,11 @@ from duio.offline.source_tally import SourceSummary
 from duio_core.scenario import Scenario
 
 _HEADER = ("node", "source", "used", "missing", "gated", "dropped", "skipped", "innovations")
+_MISFITS = {
+    "spoilt": "they do with the changes below",
+    "cautious": "the estimate is only cautious",
+    "not noise": "see below",
+}
 
 
 def sources_text(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
@@ -22,7 +27,22 @@ def sources_text(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
     lines = [table(_HEADER, rows)]
     if edits := list(_edits(sources, scenario)):
         lines += ["", "These changes were tried together on the recording:", *edits]
+    if any(source.misfit == "not noise" and not source.fault for source in sources):
+        lines += ["", _unexplained(sources, scenario)]
+    if any(source.stated_variance is not None and not source.fits for source in sources):
+        lines += ["", "Where the messages are right, 'variance: message' lets online use theirs."]
     return "\n".join(lines)
+
+
+def _unexplained(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
+    if any(source.fault for source in sources):
+        return "Mend the source with a fault first: it may be why the others do not fit."
+    text = (
+        "No other noise was found to explain the misfit. A wrong sign, scale or frame, a jump or a "
+        "far start,\nin one source or in the model, makes healthy sources disagree too."
+    )
+    online = scenario.design.method == "online"
+    return text if online else f"{text} --method online can tell them apart."
 
 
 def _verdict(source: SourceSummary) -> str:
@@ -38,7 +58,9 @@ def _verdict(source: SourceSummary) -> str:
     if source.suggested_noise is not None:
         text += f": try noise {number(source.suggested_noise)}, not {number(source.noise)}"
     elif source.misfit:
-        text += f": {source.misfit}"
+        text += f": {_MISFITS[source.misfit]}"
+    if source.stated_variance is not None:
+        text += f"; its messages state a variance of {source.stated_variance:.2g}"
     return text + (f"; set rate: {source.suggested_rate:g}" if source.suggested_rate else "")
 
 

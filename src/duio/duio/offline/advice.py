@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from duio.offline.innovations import FEWEST_TO_JUDGE, FITS, Innovations, fits
-from duio.offline.source_tally import SourceSummary, SourceTally
+from duio.offline.innovations import FITS, Innovations, fits
+from duio.offline.source_tally import Misfit, SourceSummary, SourceTally
 from duio.recordings import Record
 from duio_core.errors import DuioError
 from duio_core.scenario import Node, Scenario
@@ -22,14 +22,19 @@ Row = tuple[str, int]
 Tallies = Mapping[str, SourceTally]
 Trial = Callable[[Scenario, list[Record]], Tallies]
 
-# The steps of all nodes together in one trial, which keep it to a fraction of a second.
-_NODE_STEPS, _NODE_STEPS_ONLINE = 4000, 1500
+# The steps of all nodes together in one trial. A noise that is too large only makes the estimate
+# cautious, which is worth a fifth of a second; one that is too small is worth a few seconds.
+_SHORT_TRIAL, _LONG_TRIAL = 1200, 6000
+# Even in a large network, a row needs this many steps to be judged.
+_FEWEST_STEPS = 100
 _MOST_RECORDS = 50_000
 _MOST_TRIALS = 5
 # A noisy sensor spoils the others' innovations too, but less than this share of its own.
 _AS_BAD = 0.7
 # Two rows of one node that see the same state and misfit this much alike cannot be told apart.
 _ALIKE = 0.9
+# The share of the predicted variance below which less noise changes next to nothing.
+_SMALL_SHARE = 0.1
 # A suggestion within this factor of the stated noise is not worth an edit.
 _WORTH_AN_EDIT = 1.3
 
@@ -38,68 +43,49 @@ class Adviser:
     def __init__(self, scenario: Scenario, tallies: Tallies) -> None:
         self._scenario, self._tallies = scenario, tallies
         self._online = scenario.design.method == "online"
-        self._steps = (_NODE_STEPS_ONLINE if self._online else _NODE_STEPS) // len(tallies)
+        self._cuts = [size // len(tallies) for size in (_SHORT_TRIAL, _LONG_TRIAL)]
         self._records: list[Record] = []
-        self._at_the_cut: dict[Row, Innovations] | None = None
+        self._starts: list[tuple[int, dict[Row, Innovations]]] = []
+        """At each cut that was reached, the number of records and the innovations so far."""
 
     def keep(self, record: Record) -> Record:
         """Remember a record that is about to be played, while there is room."""
-        if self._at_the_cut is None:
+        if len(self._starts) < len(self._cuts):
             self._records.append(record)
-            done = max(tally.steps for tally in self._tallies.values())
-            if done >= self._steps or len(self._records) >= _MOST_RECORDS:
-                self._at_the_cut = copy.deepcopy(_innovations(self._tallies))
+            done = max([tally.steps for tally in self._tallies.values()])
+            enough = max(_FEWEST_STEPS, self._cuts[len(self._starts)])
+            if done >= enough or len(self._records) >= _MOST_RECORDS:
+                self._starts.append(
+                    (len(self._records), copy.deepcopy(_innovations(self._tallies)))
+                )
         return record
 
     def summaries(self, trial: Trial) -> list[SourceSummary]:
-        rows = {
-            (name, index): summary
-            for name, tally in self._tallies.items()
-            for index, summary in enumerate(tally.summarise())
-        }
-        whole = _innovations(self._tallies)
-        rates, noises, after = self._search(trial, whole)
-        excess = [row for row in whole if _is_excess(after[row].ratio)]
-        for row in whole:
-            summary = rows[row]
-            misfit = None
-            if summary.fits is False and row not in noises and not summary.fault:
-                misfit = self._explain(row, after[row], [rows[other] for other in excess], rows)
-            rows[row] = replace(
-                summary,
-                suggested_noise=noises.get(row),
-                suggested_rate=rates.get(row),
-                misfit=misfit,
-            )
-        return list(rows.values())
-
-    def _explain(
-        self,
-        row: Row,
-        after: Innovations,
-        excess: list[SourceSummary],
-        rows: Mapping[Row, SourceSummary],
-    ) -> str:
-        if fits(after.ratio):
-            return "they do with the changes below"
-        if not _is_excess(after.ratio):
-            return "smaller than predicted, and no other noise was found to fit"
-        if named := [summary.source for summary in rows.values() if summary.fault]:
-            return f"see the fault of {', '.join(named)}"
-        others = [summary.source for summary in excess if summary is not rows[row]]
-        who = f"one of this, {', '.join(others)} and the model" if others else "this or the model"
-        text = f"no noise was found to explain that: {who} may have a wrong sign, scale or frame, "
-        return text + ("or a jump" if self._online else "or a jump; --method online can tell more")
+        rates, noises, after = self._search(trial, _innovations(self._tallies))
+        summaries = []
+        for name, tally in self._tallies.items():
+            for index, summary in enumerate(tally.summarise()):
+                row = name, index
+                misfit: Misfit | None = None
+                if summary.fits is False and row not in noises:
+                    ratio = after[row].ratio
+                    misfit = "spoilt" if fits(ratio) else "cautious"
+                    misfit = "not noise" if _is_excess(ratio) else misfit
+                noise, rate = noises.get(row), rates.get(row)
+                summaries.append(
+                    replace(summary, suggested_noise=noise, suggested_rate=rate, misfit=misfit)
+                )
+        return summaries
 
     def _search(
         self, trial: Trial, whole: dict[Row, Innovations]
     ) -> tuple[dict[Row, float], dict[Row, float], dict[Row, Innovations]]:
         """Return the rates and noises that worked together, and the innovations that they gave."""
         rates, best = self._slow_rows(), (dict[Row, float](), dict[Row, float](), whole)
-        if self._steps < 2 * FEWEST_TO_JUDGE:
-            return best
+        is_urgent = any(_is_excess(each.ratio) for each in whole.values())
+        length, start = [*self._starts, (None, whole), (None, whole)][is_urgent]
+        noises, now = dict[Row, float](), whole
         # A row whose start is unlike its whole run can be neither tried nor judged there.
-        start, noises, now = self._at_the_cut or whole, dict[Row, float](), whole
         unlike = {row for row in whole if not _are_like(start[row].ratio, whole[row].ratio)}
         if any(_is_excess(whole[row].ratio) for row in unlike):
             fixed = set(whole)
@@ -112,7 +98,7 @@ class Adviser:
                     break
                 noises = changed
             try:
-                tallies = trial(self._changed(rates, noises), self._records)
+                tallies = trial(self._changed(rates, noises), self._records[:length])
             except DuioError:
                 break
             now = _innovations(tallies)
@@ -149,7 +135,7 @@ class Adviser:
                 better = noise + (ratio - 1) * predicted
             else:
                 # What is left of the prediction is the model's, which no noise can shrink.
-                hopeless = not ratio or (row in noises and noise < ratio * predicted / 2)
+                hopeless = not ratio or (row in noises and noise < _SMALL_SHARE * predicted)
                 better = noise * ratio
             changed[row] = _rounded(better)
             if hopeless or stated / _WORTH_AN_EDIT <= better <= stated * _WORTH_AN_EDIT:

@@ -14,12 +14,13 @@ FEWEST_TO_JUDGE = 30
 # The share of outliers beyond which they are the sensor's noise, and belong in the ratio.
 _MANY_OUTLIERS = 0.1
 
-# Noise is white. A fault that doubles the variance correlates successive innovations by a half.
-_PERSISTENT = 0.3
+# A lasting fault that doubles the variance correlates successive innovations by a half. With noise
+# they are white, or up to a third where a node leans on its neighbours.
+_PERSISTENT = 0.4
 # Noise owes nothing to the prediction, while a wrong sign or scale is in proportion to it.
 _PROPORTIONAL = 0.5
-# (mean |e|)² / mean e² is 0.64 for Gaussian noise, and far less if a few moments hold the error.
-_CONCENTRATED = 0.35
+# (mean |e|)² / mean e² is 0.64 for Gaussian noise and 0.5 for Laplacian; a burst has less.
+_CONCENTRATED = 0.45
 
 
 @dataclass(slots=True)

@@ -21,7 +21,7 @@ from duio_core.files import PathLike
 from duio_core.gains import Design
 from duio_core.names import ros_name
 from duio_core.records import Event, Frame
-from duio_core.scenario import Scenario, Source
+from duio_core.scenario import Scenario, SightingSource, Source
 from duio_core.simulated_network import SimulatedNetwork
 from duio_design.methods import designer
 from duio_observer.network.stepper import Conditions
@@ -78,7 +78,7 @@ class Replay:
         self._adviser, self._redesign = Adviser(scenario, self._tallies), redesign
         self._collector = FrameCollector(scenario, with_truth=False)
         # A source that several nodes share is read once.
-        self._users: dict[Source, list[tuple[str, StampedFeed, int]]] = {}
+        self._users: dict[Source | SightingSource, list[tuple[str, StampedFeed, int]]] = {}
         for name, feed in self._feeds.items():
             self._network.start(name, feed)
             for index, channel in enumerate(feed.channels):

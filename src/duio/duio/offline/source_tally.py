@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from duio.offline.innovations import Innovations, fits
 from duio_core.linalg import Array
@@ -15,6 +16,9 @@ from duio_observer.sensing.stamped_feed import StampedFeed
 
 # A sensor with less than this share of the samples that the design expects needs its `rate`.
 _SLOW = 0.75
+
+# Spoilt by another source, whose advice mends it; smaller than predicted; or larger.
+Misfit = Literal["spoilt", "cautious", "not noise"]
 
 
 @dataclass(frozen=True)
@@ -40,8 +44,10 @@ class SourceSummary:
     fault: str | None = None
     """What the estimator found wrong with it for longest."""
     fault_seconds: float = 0.0
-    misfit: str | None = None
-    """What is known of a misfit that no other `noise` of this source mends."""
+    misfit: Misfit | None = None
+    """Why a row that does not fit has no `suggested_noise`."""
+    stated_variance: float | None = None
+    """What its messages state, if that lastingly disagrees with `noise`."""
 
 
 @dataclass(slots=True)
@@ -67,32 +73,34 @@ class SourceTally:
     def note(self, outcomes: Sequence[RowOutcome], y: Array) -> None:
         """Count the step that the observer has just done."""
         self.steps += 1
-        rows = zip(self.rows, outcomes, self._feed.samples_taken, y.tolist(), strict=False)
-        for row, outcome, count, value in rows:
-            rejections, row.rejections = outcome.gated - row.rejections, outcome.gated
-            row.missing += not count
-            if outcome.used:
-                row.used += count
-            elif count and (rejections > 0 or outcome.fault):
-                row.gated += count
+        counts, values = self._feed.samples_taken, y.tolist()
+        for index, (used, gated, innovation, variance, fault) in enumerate(outcomes):
+            row = self.rows[index] if index < len(values) else self._sightings
+            rejections, row.rejections = gated - row.rejections, gated
+            if fault:
+                row.faults[fault] = row.faults.get(fault, 0) + 1
+            if row is self._sightings:
+                break
+            if not counts[index]:
+                row.missing += 1
+            elif used:
+                row.used += counts[index]
+            elif rejections > 0 or fault:
+                row.gated += counts[index]
                 row.innovations.outliers += 1
                 rejections = max(0, rejections - 1)
             else:
-                row.unused += count
+                row.unused += counts[index]
             if rejections:
                 # A late sample, or a second look at one in the light of the neighbours'.
                 moved = max(-row.gated, rejections)
                 row.used, row.gated = row.used - moved, row.gated + moved
-            if not math.isnan(outcome.innovation + value):
-                row.innovations.add(outcome.innovation, outcome.variance, value)
-        for counts in self._feed.late_taken:
-            for row, count in zip(self.rows, counts, strict=True):
+            if not math.isnan(innovation + values[index]):
+                row.innovations.add(innovation, variance, values[index])
+        for late in self._feed.late_taken:
+            for row, count in zip(self.rows, late, strict=True):
                 row.used += count
                 row.missing -= count > 0 and row.missing > 0
-        for row, outcome in zip((*self.rows, self._sightings), outcomes, strict=False):
-            row.rejections = outcome.gated
-            if outcome.fault:
-                row.faults[outcome.fault] = row.faults.get(outcome.fault, 0) + 1
 
     def seen_rate(self, index: int) -> float | None:
         """Return a row's samples per second, if that is far fewer than the design expects."""
@@ -116,7 +124,9 @@ class SourceTally:
         counts = (max(0, row.used), missing, row.gated, channel.dropped + row.unused)
         ratio, (fault, seconds) = row.innovations.ratio, self._longest_fault(row)
         summary = (self._node.name, channel.label, *counts, noise, ratio, fits(ratio))
-        return SourceSummary(*summary, fault=fault, fault_seconds=seconds)
+        assert isinstance(channel, ValueChannel)
+        stated = channel.stated.disagreement if channel.stated else None
+        return SourceSummary(*summary, fault=fault, fault_seconds=seconds, stated_variance=stated)
 
     def _other(self, channel: Channel) -> SourceSummary:
         name, lost = (self._node.name, channel.label), channel.invalid + channel.dropped

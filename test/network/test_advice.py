@@ -1,0 +1,112 @@
+"""What replay suggests works when it is pasted, and a fault that is not noise gets no noise."""
+
+import json
+
+import numpy as np
+import pytest
+import yaml
+
+NOISE, STEPS = 4e-4, 300
+
+
+def scenario(nodes):
+    """`nodes` holds, by name, the columns that each reads. Every column measures the speed."""
+    return {
+        "dt": 0.1,
+        "plant": {"states": ["v", "a"], "A": [[1, 0.1], [0, 1]], "process_noise": [1e-5, 1e-3]},
+        "nodes": {
+            name: {
+                "C": [[1, 0]] * len(columns),
+                "noise": NOISE,
+                "sources": [{"column": column} for column in columns],
+            }
+            for name, columns in nodes.items()
+        },
+        "graph": {"edges": "full"},
+        "recording": {"time_column": "t"},
+    }
+
+
+@pytest.fixture
+def replay(tmp_path, duio_command):
+    def run(document, spoil, *options, scale=1.0):
+        """`spoil` is given the column b, and returns it as the sensor has it."""
+        random = np.random.default_rng(3)
+        v = 1 + np.cumsum(0.1 * np.cumsum(random.normal(0, 1e-3**0.5, STEPS)))
+        v += np.cumsum(random.normal(0, 1e-5**0.5, STEPS))
+        a, b, c = v + random.normal(0, scale * NOISE**0.5, (3, STEPS))
+        rows = np.column_stack([0.1 * np.arange(STEPS), a, spoil(b, random), c])
+        lines = ["t,a,b,c", *(",".join(map(repr, row)) for row in rows.tolist())]
+        (tmp_path / "r.csv").write_text("\n".join(lines).replace("nan", ""))
+        (tmp_path / "s.yaml").write_text(yaml.safe_dump(document))
+        done = duio_command("replay", tmp_path / "s.yaml", tmp_path / "r.csv", *options)
+        assert done.status == 0, done.err
+        return json.loads(done.out)["sources"] if "--json" in options else done.out
+
+    return run
+
+
+def noisy(deviation):
+    return lambda b, random: b + random.normal(0, deviation, STEPS)
+
+
+def paste(document, text):
+    """Return the names of the nodes that the printed lines change."""
+    lines = [line for line in text.splitlines() if "# under nodes: " in line]
+    for line in lines:
+        document["nodes"][line.rpartition(" ")[2]] |= yaml.safe_load(line)
+    return [line.rpartition(" ")[2] for line in lines]
+
+
+@pytest.mark.parametrize("method", ["min_variance", "online"])
+@pytest.mark.parametrize(
+    ("spoil", "scale", "changed"),
+    [(noisy(0.08), 1, ["q"]), (noisy(0.4), 1, ["q"]), (noisy(0), 0.2, ["p", "q"])],
+    ids=["understated", "far understated", "overstated"],
+)
+def test_a_suggested_noise_fits_once_it_is_pasted(replay, method, spoil, scale, changed):
+    document = scenario({"p": "ac", "q": "b"}) | {"design": {"method": method}}
+    assert paste(document, replay(document, spoil, scale=scale)) == changed
+    assert all(source["fits"] for source in replay(document, spoil, "--json", scale=scale))
+
+
+FAULTS = {
+    "sign": lambda b, _: -b,
+    "scale": lambda b, _: 1.1 * b,
+    "frame": lambda b, _: b + 0.15,
+    "jump": lambda b, _: b + 0.3 * (np.arange(STEPS) > 200),
+    "burst": lambda b, random: b + random.normal(0, 0.12, STEPS) * (np.arange(STEPS) > 270),
+    "stuck": lambda b, _: np.where(np.arange(STEPS) > 100, b[100], b),
+}
+
+
+@pytest.mark.parametrize(
+    ("nodes", "method"),
+    [
+        ({"p": "a", "q": "b"}, "min_variance"),
+        ({"p": "abc"}, "min_variance"),
+        ({"p": "ab"}, "online"),
+    ],
+)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_that_is_not_noise_gets_no_noise(replay, nodes, method, fault):
+    text = replay(scenario(nodes), FAULTS[fault], "--method", method)
+    assert "do not fit" in text or "fault for" in text
+    assert "try noise" not in text
+
+
+def test_of_two_sensors_that_only_each_other_can_test_neither_is_blamed(replay):
+    document = scenario({"p": "ab"})
+    document["plant"]["process_noise"] = [10.0, 1e-3]
+    assert [s["suggested_noise"] for s in replay(document, noisy(0.08), "--json")] == [None] * 2
+
+
+def test_a_suggested_rate_leaves_nothing_missing(replay):
+    def slow(b, _):
+        return np.where(np.arange(STEPS) % 4, np.nan, b)
+
+    document = scenario({"p": "a", "q": "b"})
+    line = replay(document, slow).splitlines()[-1]
+    document["nodes"]["q"]["sources"][0] |= yaml.safe_load(line)
+    after = replay(document, slow, "--json")[1]
+    assert (after["missing"], after["fits"], after["suggested_rate"]) == (0, True, None)
