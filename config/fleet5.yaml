@@ -6,20 +6,23 @@ name: fleet5
 dt: 0.2
 plant:
   time: continuous
+  constants: {cruise: 0.5, yard: 7.5, speed_decay: 0.3, turn_decay: 1}
   parts:
     r1: &robot
       model: unicycle
-      constants: {cruise: 0.5, yard: 6, speed_decay: 0.3, turn_decay: 0.7}
+      constants: {side: 0.6}
       equations:
         v: speed_decay * (cruise - v)
-        # Noise steers it at random. The nearer the fence, the more it turns back to the middle.
-        w: turn_decay * ((x * sin(yaw) - y * cos(yaw)) * (x^2 + y^2) / yard^3 - w)
-      process_noise: [1.0e-5, 1.0e-5, 1.0e-5, 2.0e-4, 8.0e-3]
+        # Noise steers it at random. Heading out, it veers to its own side, and then back inwards.
+        w: >-
+          turn_decay * (side * (max(x * cos(yaw) + y * sin(yaw), 0) / yard)^2
+          + (x * sin(yaw) - y * cos(yaw)) * (x^2 + y^2) / yard^3 - w)
+      process_noise: [1.0e-5, 1.0e-5, 1.0e-5, 2.0e-4, 2.0e-3]
       initial_std: 0.1
       initial: {x: -3, y: -2, yaw: 0.3, v: 0.5, w: 0}
-    r2: {<<: *robot, initial: {x: 3, y: 2, yaw: 2.8, v: 0.5, w: 0}}
+    r2: {<<: *robot, constants: {side: -0.6}, initial: {x: 3, y: 2, yaw: -1.9, v: 0.5, w: 0}}
     r3: {<<: *robot, initial: {x: -2, y: 2.5, yaw: -2, v: 0.5, w: 0}}
-    r4: {<<: *robot, initial: {x: 0, y: 0, yaw: 1.2, v: 0.5, w: 0}}
+    r4: {<<: *robot, constants: {side: -0.6}, initial: {x: 0, y: 0, yaw: 1.2, v: 0.5, w: 0}}
     r5: {<<: *robot, initial: {x: 2.5, y: -2.5, yaw: 0.8, v: 0.5, w: 0}}
 targets:
   r1: r1
