@@ -60,7 +60,7 @@ class Filter:
                 used, innovation, outliers = gate.screen(model, prior, whole, self._least_gate)
             for group in outliers:
                 gated = {**gated, group.source: gated.get(group.source, 0) + 1}
-        belief = bounded(kalman.update(prior, innovation), last.belief.x, unstable=model.unstable)
+        belief = bounded(kalman.update(prior, innovation), last.belief.x, model)
         return Filtered(belief, strikes, gated, used.groups, innovation, undefined, whole.undefined)
 
     def _linearise(self, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:

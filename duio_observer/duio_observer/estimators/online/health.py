@@ -20,6 +20,8 @@ from duio_observer.estimators.online.prediction import UNKNOWN
 _SUSPICIOUS_STRIKES = 2
 # While nodes are out of reach, a variance that has grown so many times is worth a warning.
 _GROWTH = 9.0
+# A state that owes this share of its variance to an unknown one is no better known.
+_SHARED = 0.25
 _NAMES_SHOWN = 6
 
 _PRECEDENCE = (Status.UNDETECTABLE, Status.DEGRADED, Status.CONVERGING)
@@ -80,6 +82,9 @@ def variances(model: NetworkModel, belief: Gaussian) -> Array:
     """Return each state's and input's variance in the user's units, or UNKNOWN_VARIANCE."""
     scaled = belief.P.diagonal()
     unknown = scaled > UNKNOWN
+    if scaled.max() > UNKNOWN:
+        shared = belief.P[unknown] ** 2 > _SHARED * np.outer(scaled[unknown], scaled)
+        unknown = shared.any(axis=0)
     if belief.D.size:
         unknown = unknown | (np.abs(belief.D).max(axis=1) > ROUNDING)
     return np.where(unknown, UNKNOWN_VARIANCE, np.abs(scaled) * model.units**2)

@@ -20,6 +20,9 @@ from duio_observer.estimators.online.samples import Bundle, Samples
 from duio_observer.estimators.plain_data import PlainData
 from duio_observer.sensing.samples import Sighting
 
+# Rounding leaves a covariance with negative eigenvalues far smaller than this share of its trace.
+_INDEFINITE = 1e-6
+
 
 @dataclass(slots=True, eq=False)
 class Relay(PlainData):
@@ -105,7 +108,7 @@ class RelayCodec:
         _require(diffuse <= n)
         D = np.array(reader.numbers(n * diffuse)).reshape(n, diffuse)
         _require(np.abs(D.T.dot(D) - np.eye(diffuse)).max(initial=0.0) < kalman.ROUNDING)
-        _require(np.linalg.eigvalsh(P)[0] >= -kalman.ROUNDING * max(P.trace(), 1.0))
+        _require(np.linalg.eigvalsh(P)[0] >= -_INDEFINITE * max(P.trace(), 1.0))
         return Checkpoint(Basis(basis), Gaussian(x, P, D))
 
     def _read_samples(self, reader: _Reader, origin: int, made: int) -> Samples:

@@ -21,6 +21,9 @@ from duio_observer.estimators.online.samples import Samples
 CAP = 1e12
 # Near the cap a variance no longer bounds the error, so from here on a state counts as unknown.
 UNKNOWN = 1e10
+# A variance that lands this many times beyond the cap did not grow there: a sample that barely saw
+# a diffuse direction has resolved it. Clipping would understate it, so it is diffuse again.
+_LEAP = 4.0
 
 _REMEMBERED = 64
 
@@ -87,21 +90,23 @@ class Prediction:
         return Transition(state, A, B, Q), np.flatnonzero(broken).tolist()
 
 
-def bounded(belief: Gaussian, before: Array, *, unstable: bool) -> Gaussian:
+def bounded(belief: Gaussian, before: Array, model: NetworkModel) -> Gaussian:
     """Clip the variance at the cap, and keep what is unknown from running away from `before`."""
     x, P, D = belief.x, belief.P, belief.D
     if P.trace() > CAP:
         values, vectors = np.linalg.eigh(P)
         over = values > CAP
-        directions = vectors[:, over]
-        P = P - (directions * (values[over] - CAP)).dot(directions.T)
+        directions, leapt = vectors[:, over], values[over] > _LEAP * CAP
+        P = P - (directions * (values[over] - CAP * ~leapt)).dot(directions.T)
         # Rounding at this size must not make a small variance negative.
         P = P + np.diag(1e-15 * np.abs(belief.P.diagonal()))
-        if unstable:
+        if leapt.any():
+            D = kalman.span(np.hstack([D, directions[:, leapt]]))
+        if model.dynamics.linear:
             x = x - directions.dot(directions.T.dot(x - before))
     elif not D.size:
         return belief
-    if unstable and D.size:
+    if model.unstable and D.size:
         x = x - D.dot(D.T.dot(x - before))
     return Gaussian(x, P, D)
 
