@@ -25,6 +25,10 @@ keep_ros_local_by_default() {
   [[ ${ROS_AUTOMATIC_DISCOVERY_RANGE:-LOCALHOST} != LOCALHOST ]] || keep_ros_local
 }
 
+# For a script that starts Python many times. Many container images turn the cache off, and every
+# process then compiles all that it imports.
+cache_bytecode() { unset PYTHONDONTWRITEBYTECODE; }
+
 # Print one checksum for everything on standard input.
 digest() { sha256sum | cut -d ' ' -f 1; }
 
