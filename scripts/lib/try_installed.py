@@ -63,6 +63,17 @@ def try_without_ros() -> None:
     assert abs(float(rows("replayed.csv")[-1]["core1"])) < 0.1
 
 
+def try_bundled_models() -> None:
+    from duio.cli.examples import example_text
+
+    for model in (ROOT / "src/duio_core/duio_core/bundled_models").glob("*.yaml"):
+        assert example_text(model.stem) == model.read_text(encoding="utf-8")
+    assert "cos(yaw)" in run("duio", "example", "unicycle")
+    run("duio", "simulate", "fleet5", "--steps", "20", "--csv", "fleet.csv")
+    last = {row["node"]: float(row["r1_x"]) for row in rows("fleet.csv")}
+    assert abs(last["r5"] - last["truth"]) < 0.5
+
+
 def names_in(folder: Path) -> set[str]:
     return {path.name for path in folder.glob("*.*")}
 
@@ -96,4 +107,5 @@ def try_colcon() -> None:
 if __name__ == "__main__":
     require_data_files()
     try_without_ros()
+    try_bundled_models()
     {"pip": try_pip, "colcon": try_colcon}[sys.argv[1]]()
