@@ -1,79 +1,12 @@
-"""Checks of scenario files, whose remedies are written back into the file as a user would."""
-
-import copy
-import json
-import re
-from pathlib import Path
+"""Checks of scenarios that need gains."""
 
 import numpy as np
 import pytest
-from ruamel.yaml import YAML
+from check_cases import bundled, checked, keys, kinds, losses, sensor, small
 
+from duio import design
 from duio_core.errors import DesignError
 from duio_core.scenario_file import parse_scenario
-from duio_design.check import check
-from duio_design.methods.designer import design
-
-ROOT = Path(__file__).parents[2]
-
-
-def bundled(name, **sections):
-    return {**YAML(typ="safe").load(ROOT / "config" / f"{name}.yaml"), **sections}
-
-
-def small(plant, nodes, edges=(), **sections):
-    plant = {"process_noise": 1e-4, **plant}
-    graph = {"edges": edges or []}
-    return {"format": 1, "dt": 0.1, "plant": plant, "nodes": nodes, "graph": graph, **sections}
-
-
-def sensor(*states, **more):
-    return {"measures": list(states), "noise": 0.01, **more}
-
-
-def edited(document, printed):
-    """Apply the `key: value` lines of one printed remedy."""
-    document = copy.deepcopy(document)
-    for key, value in re.findall(r"^ {6}(\S+): (.*)$", printed, re.MULTILINE):
-        *path, last = key.split(".")
-        entry = document
-        for step in path:
-            entry = entry.setdefault(step, {})
-        if last in ("C", "measures"):
-            entry.pop("C", None)
-            entry.pop("measures", None)
-            if entry.get("sources"):
-                rows = len(YAML(typ="safe").load(value))
-                entry["sources"] += [{"column": "new"}] * (rows - len(entry["sources"]))
-        entry[last] = YAML(typ="safe").load(value)
-    return document
-
-
-def checked(document):
-    """Check a document, and hold each printed remedy to its promise."""
-    result = check(parse_scenario(document))
-    assert json.loads(json.dumps(result.to_json(), allow_nan=False)) == result.to_json()
-    printed = str(result).split("\nRemedy ")[1:]
-    assert result.works or printed
-    for text, remedy in zip(printed, result.remedies, strict=True):
-        figures = design(parse_scenario(edited(document, text))).figures
-        assert figures.predicted_rms == pytest.approx(remedy.predicted_rms)
-    return result
-
-
-def kinds(diagnoses):
-    return [(diagnosis.kind, *diagnosis.nodes) for diagnosis in diagnoses]
-
-
-def keys(result):
-    return [{setting.key[0] for setting in remedy.settings} for remedy in result.remedies]
-
-
-def losses(critical):
-    return {
-        one.without: [(component.nodes, component.undetectable) for component in one.lost]
-        for one in critical
-    }
 
 
 def test_ring5_works_but_cannot_lose_n2_or_n5():
@@ -129,7 +62,8 @@ def test_a_split_network_is_fixed_by_a_link_or_by_sensors():
 def test_proposition_2_is_fixed_by_the_method_a_link_or_a_sensor():
     result = checked(bundled("ring5", graph={"edges": "line"}))
     assert [diagnosis.kind for diagnosis in result.failures] == ["design"]
-    assert keys(result) == [{"design"}, {"graph"}, {"nodes"}]
+    assert keys(result) == [{"design"}, {"design"}, {"graph"}, {"nodes"}]
+    assert [one.scenario.design.method for one in result.remedies[:2]] == ["online", "min_variance"]
 
 
 @pytest.mark.parametrize(("method", "loss"), [("paper", 0.5), ("min_variance", 0.95)])
@@ -144,7 +78,7 @@ def test_several_failures_are_fixed_together():
     plant = {"states": ["p", "q", "r"], "A": np.diag([1, 1.01, 0.9]).tolist(), "Bw": [0, 0, 1]}
     result = checked(small(plant, {"a": sensor("p"), "b": sensor("r")}))
     assert kinds(result.failures) == [("rank", "a"), ("undetectable", "a"), ("undetectable", "b")]
-    assert keys(result) == [{"plant", "graph", "nodes"}, {"nodes"}, {"plant", "nodes"}]
+    assert keys(result) == [{"plant", "graph", "nodes"}, {"nodes"}]
 
 
 def test_a_state_that_decoupling_hides_returns_when_the_input_is_random():
@@ -208,12 +142,12 @@ def test_every_broken_random_network_gets_a_remedy(seed, method):
         (
             "p",
             "v is undetectable from the sensors of a and b once force is decoupled: an error there "
-            "never shows and never decays; add a sensor on v, or list force under plant.random",
+            "never shows and never decays",
         ),
         (
             "v",
             "p is undetectable from the sensors of a and b: an error there never shows and never "
-            "decays; add a sensor on p",
+            "decays",
         ),
     ],
 )
@@ -228,4 +162,4 @@ def test_check_and_design_blame_decoupling_only_where_it_hides_the_state(measure
     assert [failure.message for failure in checked(document).failures] == [message]
     with pytest.raises(DesignError) as refusal:
         design(parse_scenario(document))
-    assert str(refusal.value) == message
+    assert str(refusal.value).startswith(f"{message}\n\nRemedy 1")

@@ -204,17 +204,17 @@ def test_progress_is_reported():
         (
             {"A": CART, "Bw": [[0], [1]]},
             {"a": POSITION},
-            "a does not see w1 within one step .* sensor on x2 to a, or list w1 under plant.random",
+            "a does not see w1 within one step",
         ),
         (
             {"A": CART, "B": [[1], [0]], "Bw": [[1], [1]]},
             {"a": {**POSITION, "knows": []}},
-            "a cannot separate w1 from u1 .* add a sensor on x2",
+            "a cannot separate w1 from u1",
         ),
         (
             {"A": CART},
             {"a": {"measures": ["x2"], "noise": 1}, "b": {}},
-            "x1 is undetectable from the sensors of a and b.* add a sensor on x1",
+            "x1 is undetectable from the sensors of a and b",
         ),
         (
             {"A": [[3]], "process_noise": 1},
@@ -223,7 +223,7 @@ def test_progress_is_reported():
         ),
     ],
 )
-def test_failures_name_the_cause_and_the_fix(plant, nodes, message):
+def test_failures_name_the_cause(plant, nodes, message):
     with pytest.raises(DesignError, match=message):
         design(built(plant, nodes, loss=0.2))
 

@@ -130,3 +130,9 @@ def test_no_outage_gives_the_design_again_and_components_are_remembered():
         np.testing.assert_array_equal(gains.rule.moments, first.nodes[name].rule.moments)
     redesign(scenario, without("n1"))
     assert redesign(scenario, Outage()).nodes["n1"] is first.nodes["n1"]
+
+
+def test_a_node_that_is_cut_off_is_named_instead_of_the_healthy_ones():
+    cut = Outage(links=frozenset([("n1", "n2"), ("n1", "n5")]))
+    (problem,) = redesign(bundled("ring5"), cut).problems
+    assert problem.endswith("undetectable while n1 is cut off")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from duio_core.gains import LostStates
 from duio_core.linalg import Array
 from duio_core.models.linear import NodeModel
 
+Neighbours = Mapping[str, Collection[str]]
 Progress = Callable[[str, int, int], None]
 """Takes a label, the work done and the work in all."""
 
@@ -54,24 +55,52 @@ class Component:
 
 
 def connected_components(
-    nodes: Sequence[NodeModel], neighbours: Mapping[str, Sequence[str]], loss: float
+    nodes: Sequence[NodeModel], neighbours: Neighbours, loss: float
 ) -> list[Component]:
     """Split `nodes` into components, in their given order. Links to any other node are left out."""
-    names = {node.name for node in nodes}
-    near = {name: tuple(other for other in neighbours[name] if other in names) for name in names}
-    root_of: dict[str, str] = {}
-    members: dict[str, list[NodeModel]] = {}
-    for node in nodes:
-        if node.name not in root_of:
-            root_of.update(dict.fromkeys(reachable(node.name, near), node.name))
-        members.setdefault(root_of[node.name], []).append(node)
+    by_name = {node.name: node for node in nodes}
     return [
-        Component(tuple(group), {node.name: near[node.name] for node in group}, loss)
-        for group in members.values()
+        Component(
+            tuple(by_name[name] for name in group),
+            {name: tuple(filter(by_name.__contains__, neighbours[name])) for name in group},
+            loss,
+        )
+        for group in split(list(by_name), neighbours)
     ]
 
 
-def reachable(start: str, neighbours: Mapping[str, Sequence[str]]) -> set[str]:
+def split(names: Sequence[str], neighbours: Neighbours) -> list[tuple[str, ...]]:
+    """Return the names in each connected component of the graph among `names`."""
+    order, groups = {name: index for index, name in enumerate(names)}, []
+    left = set(names)
+    for name in names:
+        if name in left:
+            left.remove(name)
+            group = [name]
+            for member in group:
+                if left:
+                    group += (found := left.intersection(neighbours[member]))
+                    left -= found
+            groups.append(tuple(sorted(group, key=order.__getitem__)))
+    return groups
+
+
+def groups_by_age(
+    component: Sequence[str], neighbours: Neighbours, name: str, rounds: int
+) -> Iterator[list[str]]:
+    """Yield whose relayed samples of this step a node has, then of the step before, until all."""
+    reached, frontier, hops = {name}, {name}, rounds
+    while True:
+        for _ in range(hops):
+            frontier = {other for one in frontier for other in neighbours[one]} - reached
+            reached |= frontier
+        if len(reached) == len(component):
+            return
+        yield [one for one in component if one in reached]
+        hops = rounds + 1
+
+
+def reachable(start: str, neighbours: Neighbours) -> set[str]:
     reached, frontier = set(), [start]
     while frontier:
         if (name := frontier.pop()) not in reached:

@@ -26,7 +26,7 @@ from duio_design.analysis.subspaces import (
 
 
 def require_observer(components: Sequence[Component]) -> None:
-    """Raise a DesignError that names each node or component that fails, and the fix."""
+    """Raise a DesignError that names each node or component that fails."""
     failures = [
         decoupling_failure(node)
         for component in components
@@ -36,11 +36,7 @@ def require_observer(components: Sequence[Component]) -> None:
     if not failures:
         for component in components:
             if names := involved_states(component.nodes, jointly_undetectable(component.nodes)):
-                failures.append(
-                    detection_failure(component.nodes, names, split=len(components) > 1)
-                )
-    if len(failures) > 6:
-        failures[5:] = [f"and {len(failures) - 5} more such failures, which `duio check` lists"]
+                failures.append(detection_failure(component.nodes, names))
     if failures:
         raise DesignError("\n".join(failures))
 
@@ -62,7 +58,7 @@ def unknowable(nodes: Sequence[NodeModel]) -> tuple[str, ...]:
 
 
 def decoupling_failure(node: NodeModel) -> str:
-    """Say which input `node` cannot decouple, and what would help."""
+    """Say which input `node` cannot decouple."""
     count = len(node.decoupled)
     culprit = next(k for k in range(count) if not _split(node, range(k + 1)).exact)
     name, whole = node.decoupled[culprit], _split(node, range(count))
@@ -75,31 +71,16 @@ def decoupling_failure(node: NodeModel) -> str:
         problem = f"cannot separate {name} from {listed(rivals or node.decoupled[:culprit])}"
     else:
         problem = f"does not see {name} within one step"
-
-    C, W = node.C[node.availability > 0], node.W[:, : culprit + 1]
-    strongest_first = np.argsort(-np.abs(W[:, culprit]), kind="stable")
-    sensor = next(
-        (k for k in strongest_first if decouple(np.vstack([C, np.eye(len(W))[k]]), W).exact),
-        strongest_first[0],
-    )
-    return (
-        f"{node.name} {problem} (rank(C W) = {whole.rank}, but rank(W) = {whole.needed_rank}): "
-        f"add a sensor on {node.states[sensor]} to {node.name}, or list {name} under plant.random"
-    )
+    return f"{node.name} {problem} (rank(C W) = {whole.rank}, but rank(W) = {whole.needed_rank})"
 
 
-def detection_failure(nodes: Sequence[NodeModel], states: Sequence[str], *, split: bool) -> str:
-    """Say why `nodes` miss `states`, and what would help. A `split` network has more nodes."""
-    cause, fixes = "", [f"add a sensor on {listed(states).replace(' and ', ' or ')}"]
-    if split:
-        fixes.append("a link to a node that detects it")
-    if inputs := hiding_inputs(nodes):
-        cause = f" once {subject(inputs)} decoupled"
-        fixes.append(f"list {listed(inputs)} under plant.random")
+def detection_failure(nodes: Sequence[NodeModel], states: Sequence[str]) -> str:
+    """Say why `nodes` miss `states`."""
+    cause = f" once {subject(inputs)} decoupled" if (inputs := hiding_inputs(nodes)) else ""
     return (
         f"{subject(states)} undetectable from the sensors of "
-        f"{listed([node.name for node in nodes])}{cause}: an error there never shows and never "
-        f"decays; {', or '.join(fixes)}"
+        f"{listed([node.name for node in nodes])}{cause}: an error there never shows "
+        "and never decays"
     )
 
 
@@ -107,7 +88,7 @@ def require_enough_contact(component: Component, rounds: int) -> None:
     """Refuse a node whose error grows faster while it hears nobody than gains can make up for."""
     if not component.loss or len(component.nodes) == 1:
         return
-    for node in component.nodes:
+    for node in filter(decouples, component.nodes):
         alone = component.loss ** (len(component.neighbours[node.name]) * (1 + rounds))
         C = node.C[node.availability > 0]
         dynamics = component.detectable @ decoupled_dynamics(node.A, C, node.W)[1]
@@ -119,7 +100,7 @@ def require_enough_contact(component: Component, rounds: int) -> None:
             raise DesignError(
                 f"no observer is stable at {100 * component.loss:g}% loss: {node.name} hears "
                 f"nobody in {100 * alone:.3g}% of steps, and its error then grows {growth:.4g} "
-                f"times per step; give {node.name} more links or sensors, or lower the loss"
+                f"times per step"
             )
 
 

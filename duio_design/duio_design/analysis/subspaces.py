@@ -10,6 +10,7 @@ import scipy.linalg
 
 from duio_core.linalg import RANK_TOLERANCE, Array, decouple
 from duio_core.models.linear import NodeModel
+from duio_design.analysis.components import listed
 
 # A mode that loses less than this share of its size per step does not count as decaying.
 CIRCLE_MARGIN = 1e-9
@@ -105,14 +106,21 @@ def complement(basis: Array) -> Array:
 
 
 def pooled(nodes: Sequence[NodeModel]) -> NodeModel:
-    """Return a node with every distinct row of `nodes` and no noise, told what any of them is."""
+    """Return a node that has each distinct row of `nodes`, and is told what any of them is."""
     first = nodes[0]
-    names = tuple(name for name in first.decoupled if all(name in n.decoupled for n in nodes))
-    C = np.vstack([node.C[node.availability > 0] for node in nodes])
-    C = np.unique(C, axis=0) if len(C) else C
-    W = first.W[:, [first.decoupled.index(name) for name in names]]
+    inputs = tuple(name for name in first.decoupled if all(name in n.decoupled for n in nodes))
+    C = np.vstack([node.C for node in nodes])
+    availability = np.concatenate([node.availability for node in nodes])
+    rows = np.argsort(-availability, kind="stable")[: np.count_nonzero(availability)]
+    rows = rows[np.unique(C[rows], axis=0, return_index=True)[1]] if len(rows) else rows
     return replace(
-        first, C=C, R=np.zeros((0, 0)), availability=np.ones(len(C)), W=W, decoupled=names
+        first,
+        name=f"the group of {listed([n.name for n in nodes])}" if nodes[1:] else first.name,
+        W=first.W[:, [first.decoupled.index(name) for name in inputs]],
+        C=C[rows],
+        R=np.diag(np.concatenate([node.R.diagonal() for node in nodes])[rows]),
+        availability=availability[rows],
+        decoupled=inputs,
     )
 
 

@@ -1,88 +1,82 @@
-"""The check itself: conditions, a real design, what the network cannot lose, and remedies."""
+"""The check itself, and a design whose failure comes with a remedy that was tried."""
 
 from __future__ import annotations
 
 from dataclasses import replace
 
 from duio_core.errors import DesignError
-from duio_core.gains import Figures
+from duio_core.gains import Design
+from duio_core.models.linear import Model
 from duio_core.scenario import Scenario
 from duio_design.analysis.components import Progress, no_progress
-from duio_design.analysis.existence import detection_failure
-from duio_design.check import decoupling
-from duio_design.check.diagnoses import Diagnosis, Remedy
-from duio_design.check.network import Network
-from duio_design.check.remedies import Search
+from duio_design.check import decoupling, text
+from duio_design.check.assessment import Assessment, Simulator, assess
+from duio_design.check.critical import critical_links, critical_nodes
+from duio_design.check.diagnoses import NodeCheck, OnlineNodeCheck
+from duio_design.check.remedies import find_remedies
 from duio_design.check.result import CheckResult
 from duio_design.methods.centralised import centralised_rms
 from duio_design.methods.designer import design
 
-# So many times the centralised filter's error is worth a warning.
-FAR_FROM_BOUND = 10.0
+_MOST_FAILURES_TOLD = 5
 
 
-def check(scenario: Scenario, progress: Progress = no_progress) -> CheckResult:
+def check(
+    scenario: Scenario, progress: Progress = no_progress, simulate: Simulator | None = None
+) -> CheckResult:
     """Say whether the scenario works with its own method, loss and rounds, and what would fix it.
 
     A network that cannot work is a result, not an exception. Raises InputError for a problem
-    beyond the size limits. `progress` is called with a label, the work done and the work in all.
+    beyond the size limits. A scenario that is not linear needs `simulate`.
     """
-    figures, error = None, None
-    try:
-        figures = design(scenario, progress).figures
-    except DesignError as refusal:
-        error = refusal
-
-    network = Network(scenario)
-    nodes, local = {}, []
-    for done, node in enumerate(network.nodes, start=1):
-        rms = figures.nodes[node.name].predicted_rms if figures else None
-        nodes[node.name] = replace(decoupling.examine(node), predicted_rms=rms)
-        local += decoupling.diagnose(node)
-        progress("Examining nodes", done, len(network.nodes))
-    groups = network.components()
-    components = tuple(map(network.examine, groups))
-    failures = [diagnosis for diagnosis in local if diagnosis.kind == "rank"]
-    for group, component in zip(groups, components, strict=True):
-        if component.undetectable:
-            message = detection_failure(group, component.undetectable, split=len(components) > 1)
-            failures.append(Diagnosis("undetectable", component.nodes, message))
-    warnings = [diagnosis for diagnosis in local if diagnosis.kind != "rank"]
-
-    search = Search(scenario, progress)
-    remedies: tuple[Remedy, ...] = search.for_conditions() if failures or warnings else ()
-    if error and not failures:
-        failures.append(Diagnosis("design", getattr(error, "nodes", ()), str(error)))
-        remedies = remedies or search.for_design(error)
-    if figures and (far := _far_from_bound(figures)):
-        warnings.append(far)
-        remedies = remedies or search.for_accuracy(figures.predicted_rms)
-
+    found = assess(scenario, progress, simulate)
+    figures = found.figures
+    broken = {name for one in found.failures if one.kind != "design" for name in one.nodes}
+    working = [one.nodes for one in found.components if broken.isdisjoint(one.nodes)]
     return CheckResult(
         name=scenario.name,
         method=scenario.design.method,
         loss=scenario.graph.loss,
-        rounds=0 if scenario.design.method == "paper" else scenario.design.rounds,
-        nodes=nodes,
-        components=components,
-        critical_nodes=network.critical_nodes(),
-        critical_links=network.critical_links(),
+        rounds=scenario.design.rounds,
+        nodes=_nodes(scenario, found, progress),
+        components=tuple(found.components),
+        critical_nodes=tuple(critical_nodes(scenario, working, found.lost)),
+        critical_links=tuple(critical_links(scenario, working, found.lost)),
         predicted_rms=figures.predicted_rms if figures else None,
         centralised_rms=figures.centralised_rms if figures else centralised_rms(scenario),
-        failures=tuple(failures),
-        warnings=tuple(warnings),
+        failures=found.failures,
+        warnings=found.warnings,
         notes=figures.notes if figures else (),
-        remedies=remedies,
+        remedies=find_remedies(scenario, found, progress, simulate),
     )
 
 
-def _far_from_bound(figures: Figures) -> Diagnosis | None:
-    bound = figures.centralised_rms
-    if not bound or figures.predicted_rms <= FAR_FROM_BOUND * bound:
-        return None
-    worst = max(figures.nodes, key=lambda name: figures.nodes[name].predicted_rms)
-    message = (
-        f"the predicted error is {figures.predicted_rms / bound:.3g} times that of a centralised "
-        f"filter, and worst at {worst}"
-    )
-    return Diagnosis("accuracy", (worst,), message)
+def advised_design(scenario: Scenario, progress: Progress = no_progress) -> Design:
+    """Return `design`, or raise its DesignError with the cause and with remedies that work."""
+    try:
+        return design(scenario, progress)
+    except DesignError as refusal:
+        found = assess(scenario, progress, refusal=refusal)
+        lines = [one.message for one in found.failures[:_MOST_FAILURES_TOLD]]
+        for number, one in enumerate(find_remedies(scenario, found, progress, brief=True), start=1):
+            lines += ["", *text.remedy(number, one)]
+        refusal.args = ("\n".join([*lines, "", "`duio check` says more, and tries more."]),)
+        raise
+
+
+def _nodes(
+    scenario: Scenario, found: Assessment, progress: Progress
+) -> dict[str, NodeCheck | OnlineNodeCheck]:
+    nodes: dict[str, NodeCheck | OnlineNodeCheck] = {}
+    plant, model = scenario.plant, Model(scenario)
+    for name, node in scenario.nodes.items():
+        rms = found.figures.nodes[name].predicted_rms if found.figures else None
+        if scenario.design.method == "online":
+            inputs = (*plant.inputs, *plant.disturbances)
+            untold = tuple(one for one in inputs if one not in (*node.knows, *plant.random))
+            unknown = found.unknown.get(name, ())
+            nodes[name] = OnlineNodeCheck(untold, found.lost([name]), unknown, rms)
+        else:
+            nodes[name] = replace(decoupling.examine(model.node(name)), predicted_rms=rms)
+        progress("Examining nodes", len(nodes), len(scenario.nodes))
+    return nodes

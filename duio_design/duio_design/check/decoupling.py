@@ -38,7 +38,7 @@ def examine(node: NodeModel) -> NodeCheck:
     )
 
 
-def diagnose(node: NodeModel) -> list[Diagnosis]:
+def diagnose(node: NodeModel, *, online: bool = False) -> list[Diagnosis]:
     """Return the node's failure of the rank condition, or else the warnings on its decoupling."""
     if not decouples(node):
         return [Diagnosis("rank", (node.name,), decoupling_failure(node))]
@@ -54,11 +54,12 @@ def diagnose(node: NodeModel) -> list[Diagnosis]:
         found.append(Diagnosis("amplification", (node.name,), message))
     if not decouple(_steady_rows(node), node.W).exact:
         slow = (node.availability < 1) & (node.C @ node.W).any(axis=1)
-        outputs = listed([str(row + 1) for row in np.flatnonzero(slow)])
+        row = "an output" if online else f"output {listed([str(k + 1) for k in slow.nonzero()[0]])}"
+        harm = "leaves states unknown" if online else "contaminates its estimate"
         message = (
-            f"{node.name} decouples {inputs} with output {outputs}, which has a sample in only "
-            f"{100 * node.availability[slow].min():.3g}% of the steps; each step without one "
-            "contaminates its estimate, and the predicted error leaves that out"
+            f"{node.name} decouples {inputs} with {row}, "
+            f"which has a sample in only {100 * node.availability[slow].min():.3g}% of the steps; "
+            f"each step without one {harm}, and the predicted error leaves that out"
         )
         found.append(Diagnosis("slow_sensor", (node.name,), message))
     return found
@@ -69,6 +70,10 @@ def difficulty(node: NodeModel, columns: list[int] | None = None) -> tuple[int, 
     C, W = _steady_rows(node), node.W if columns is None else node.W[:, columns]
     split = decouple(C, W)
     return max(0, split.needed_rank - split.rank), _amplification(node, C, W)
+
+
+def is_ruinous(node: NodeModel) -> bool:
+    return _amplification(node, node.C, node.W) > RUINOUS_AMPLIFICATION
 
 
 def is_sound(node: NodeModel, columns: list[int] | None = None) -> bool:

@@ -29,6 +29,16 @@ class NodeCheck:
 
 
 @dataclass(frozen=True)
+class OnlineNodeCheck:
+    decouples: tuple[str, ...]
+    needs: tuple[str, ...]
+    """The states that it cannot know without neighbours."""
+    unknown: tuple[str, ...]
+    """Those whose samples always reach it too late."""
+    predicted_rms: float | None
+
+
+@dataclass(frozen=True)
 class ComponentCheck:
     """Nodes that can reach one another, and the states that they cannot detect together."""
 
@@ -47,9 +57,15 @@ class Critical:
 
 @dataclass(frozen=True)
 class Diagnosis:
-    kind: Literal["rank", "undetectable", "design", "amplification", "slow_sensor", "accuracy"]
+    kind: Literal[
+        "rank", "undetectable", "design", "amplification", "slow_sensor", "accuracy", "delay"
+    ]
     nodes: tuple[str, ...]
     message: str
+
+    @property
+    def fatal(self) -> bool:
+        return self.kind in ("rank", "undetectable", "design")
 
 
 @dataclass(frozen=True)
@@ -62,9 +78,9 @@ class Setting:
 
 @dataclass(frozen=True)
 class Remedy:
-    """A change that fixes every failure at once. The changed scenario has been designed."""
+    """A change that fixes every failure at once. The changed scenario has been checked."""
 
     steps: tuple[str, ...]
     settings: tuple[Setting, ...]
-    predicted_rms: float
+    predicted_rms: float | None
     scenario: Scenario = field(repr=False, compare=False)

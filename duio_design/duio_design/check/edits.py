@@ -44,15 +44,24 @@ def with_link(scenario: Scenario, one: str, other: str) -> Scenario:
 
 
 def with_random(scenario: Scenario, names: Iterable[str]) -> Scenario:
-    random = {**scenario.plant.random, **{name: _suggested(scenario, name) for name in names}}
+    random = {**{name: _suggested(scenario, name) for name in names}, **scenario.plant.random}
     return replace(scenario, plant=replace(scenario.plant, random=random))
+
+
+def with_landmarks_seen(scenario: Scenario, name: str) -> Scenario:
+    node = scenario.nodes[name]
+    if node.sightings is None:
+        return scenario
+    landmarks = [key for key, target in scenario.targets.items() if not isinstance(target, str)]
+    sees = tuple(dict.fromkeys([*node.sightings.sees, *landmarks]))
+    return with_node(scenario, replace(node, sightings=replace(node.sightings, sees=sees)))
 
 
 def with_design(scenario: Scenario, **settings: Any) -> Scenario:
     return replace(scenario, design=replace(scenario.design, **settings))
 
 
-def describe(before: Scenario, after: Scenario, predicted_rms: float) -> Remedy:
+def describe(before: Scenario, after: Scenario, predicted_rms: float | None) -> Remedy:
     """Put the difference into words, and into keys of the scenario file."""
     changes = list(_changes(before, after))
     settings = tuple(setting for _, some in changes for setting in some)
@@ -66,6 +75,9 @@ def _changes(before: Scenario, after: Scenario) -> Iterator[tuple[str, list[Sett
             on = listed([states[k] for k in added.argmax(axis=1)], most=len(states))
             source = ", with its entry under sources" if node.sources else ""
             yield f"give {name} a sensor on {on}{source}", _sensor_settings(node, states)
+        if node.sightings and (old := before.nodes[name].sightings) and old != node.sightings:
+            sees = Setting(("nodes", name, "sightings", "sees"), list(node.sightings.sees))
+            yield f"let {name} use the landmarks", [sees]
     if links := after.graph.edges[len(before.graph.edges) :]:
         edges = Setting(("graph", "edges"), [list(edge) for edge in after.graph.edges])
         for index, (one, other) in enumerate(links):

@@ -1,18 +1,17 @@
-"""What groups of a network's nodes can detect, and which nodes and links they depend on."""
+"""What groups of a linear network's nodes can detect."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from duio_core.linalg import Array
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import Scenario
-from duio_design.analysis.components import connected_components, reachable
-from duio_design.analysis.existence import decouples
-from duio_design.analysis.subspaces import involved_states, jointly_undetectable
-from duio_design.check.diagnoses import ComponentCheck, Critical
+from duio_design.analysis.components import split
+from duio_design.analysis.existence import decouples, unknowable
+from duio_design.analysis.subspaces import jointly_undetectable, pooled
 
 Group = Sequence[NodeModel]
 
@@ -21,67 +20,36 @@ class Network:
     """A scenario's nodes, with a memory of which groups of them detect what."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        model = Model(scenario)
-        self.nodes = tuple(model.node(name) for name in scenario.nodes)
+        self.scenario, self.model = scenario, Model(scenario)
+        self._by_name = {name: self.model.node(name) for name in scenario.nodes}
+        self.nodes = tuple(self._by_name.values())
         self._bases: dict[frozenset[str], Array] = {}
         self._sufficient: set[frozenset[str]] = set()
 
+    def group(self, names: Sequence[str]) -> Group:
+        return [self._by_name[name] for name in names]
+
     def components(self) -> list[Group]:
-        return _split(self.nodes, self.scenario.neighbours)
+        return list(map(self.group, split(list(self._by_name), self.scenario.neighbours)))
 
     def undetectable(self, group: Group) -> Array:
         """Return a basis of what the group cannot detect."""
-        names = frozenset(node.name for node in group)
         # More nodes never detect less, so a few that suffice answer for most large groups.
-        if any(few <= names for few in self._sufficient):
-            return np.zeros((len(group[0].A), 0))
-        for some in (group[:8], group[:32], group) if decouples(group[0]) else (group,):
+        for some in (group[:8], group[:32], group):
+            if self._suffice([node.name for node in group]):
+                return np.zeros((len(group[0].A), 0))
             key = frozenset(node.name for node in some)
             if key not in self._bases:
                 self._bases[key] = jointly_undetectable(some)
-            if not self._bases[key].size and decouples(group[0]):
-                self._sufficient.add(key)
-                break
+                if not self._bases[key].size and decouples(pooled(some)):
+                    self._sufficient.add(key)
         return self._bases[key]
 
-    def examine(self, group: Group) -> ComponentCheck:
-        names = tuple(node.name for node in group)
-        return ComponentCheck(names, involved_states(group, self.undetectable(group)))
+    def lost(self, names: Sequence[str]) -> tuple[str, ...]:
+        """Name the states that these nodes cannot know from all their data."""
+        group = self.group(names)
+        self.undetectable(group)
+        return () if self._suffice(names) else unknowable(group)
 
-    def critical_nodes(self) -> tuple[Critical, ...]:
-        found = []
-        for component in self._working_components():
-            for node in component:
-                rest = [other for other in component if other is not node]
-                if lost := self._lost(_split(rest, self.scenario.neighbours)):
-                    found.append(Critical((node.name,), lost))
-        return tuple(found)
-
-    def critical_links(self) -> tuple[Critical, ...]:
-        component_of = {
-            node.name: component for component in self._working_components() for node in component
-        }
-        near = self.scenario.neighbours
-        found = []
-        for one, other in self.scenario.graph.edges:
-            # A neighbour in common settles most links of a dense graph at once.
-            if one not in component_of or not set(near[one]).isdisjoint(near[other]):
-                continue
-            cut = {**near, one: [*{*near[one]} - {other}], other: [*{*near[other]} - {one}]}
-            if other in reachable(one, cut):
-                continue
-            if lost := self._lost(_split(component_of[one], cut)):
-                found.append(Critical((one, other), lost))
-        return tuple(found)
-
-    def _working_components(self) -> list[Group]:
-        sound = (component for component in self.components() if all(map(decouples, component)))
-        return [component for component in sound if not self.undetectable(component).size]
-
-    def _lost(self, pieces: Sequence[Group]) -> tuple[ComponentCheck, ...]:
-        return tuple(self.examine(piece) for piece in pieces if self.undetectable(piece).size)
-
-
-def _split(nodes: Group, neighbours: Mapping[str, Sequence[str]]) -> list[Group]:
-    return [component.nodes for component in connected_components(nodes, neighbours, loss=0.0)]
+    def _suffice(self, names: Sequence[str]) -> bool:
+        return any(map(set(names).issuperset, self._sufficient))

@@ -1,11 +1,11 @@
 """Ways to meet the existence conditions. Each returns a scenario changed as little as it can find.
 
-They are greedy and cheap, and promise nothing: `remedies` designs what they return.
+They are greedy and cheap, and promise nothing: `remedies` checks what they return.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import chain
 
 import numpy as np
@@ -14,6 +14,7 @@ import scipy.linalg
 from duio_core.linalg import Array, balanced_rank
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import Scenario
+from duio_design.analysis.components import split
 from duio_design.analysis.existence import hiding_inputs
 from duio_design.analysis.subspaces import involved_states, jointly_undetectable
 from duio_design.check.decoupling import difficulty, is_sound
@@ -95,14 +96,14 @@ def detect_by_links(scenario: Scenario) -> Scenario:
         if (other := next(helpful, None)) is None:
             continue
         ends = (_free_end(scenario, component), _free_end(scenario, other))
-        scenario, joined = with_link(scenario, *ends), [*other, *component]
+        scenario, merged = with_link(scenario, *ends), [*other, *component]
         components = [
-            joined,
+            merged,
             *(some for some in components if some is not component and some is not other),
         ]
         waiting = [some for some in waiting if some is not other]
-        if network.undetectable(joined).size:
-            waiting.insert(0, joined)
+        if network.undetectable(merged).size:
+            waiting.insert(0, merged)
     return scenario
 
 
@@ -124,6 +125,14 @@ def links_to_try(scenario: Scenario, name: str) -> list[Scenario]:
 
     strangers = [other for other in network.nodes if other.name not in (name, *near[name])]
     return [with_link(scenario, name, other.name) for other in sorted(strangers, key=merit)[:2]]
+
+
+def joined(scenario: Scenario) -> Iterator[Scenario]:
+    """Yield the scenario with all its components linked into one."""
+    first, *others = split(list(scenario.nodes), scenario.neighbours)
+    for group in others:
+        scenario = with_link(scenario, first[0], group[0])
+    yield scenario
 
 
 def _free_end(scenario: Scenario, group: Group) -> str:

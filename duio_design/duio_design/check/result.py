@@ -7,7 +7,14 @@ from dataclasses import dataclass, is_dataclass
 from typing import Any
 
 from duio_design.check import text
-from duio_design.check.diagnoses import ComponentCheck, Critical, Diagnosis, NodeCheck, Remedy
+from duio_design.check.diagnoses import (
+    ComponentCheck,
+    Critical,
+    Diagnosis,
+    NodeCheck,
+    OnlineNodeCheck,
+    Remedy,
+)
 
 
 @dataclass(frozen=True)
@@ -18,7 +25,7 @@ class CheckResult:
     method: str
     loss: float
     rounds: int
-    nodes: Mapping[str, NodeCheck]
+    nodes: Mapping[str, NodeCheck | OnlineNodeCheck]
     components: tuple[ComponentCheck, ...]
     critical_nodes: tuple[Critical, ...]
     critical_links: tuple[Critical, ...]
@@ -32,13 +39,14 @@ class CheckResult:
 
     @property
     def works(self) -> bool:
-        """Whether certified gains were found for the scenario as it stands."""
+        """Whether the scenario works as it stands, with certified gains if it needs any."""
         return not self.failures
 
     def to_json(self) -> dict[str, Any]:
         data = {"works": self.works, **_plain(self)}
         for name, node in self.nodes.items():
-            data["nodes"][name]["rank_condition"] = node.rank_condition
+            if isinstance(node, NodeCheck):
+                data["nodes"][name]["rank_condition"] = node.rank_condition
         return {"parts" if key == "components" else key: value for key, value in data.items()}
 
     def __str__(self) -> str:
@@ -54,7 +62,7 @@ class CheckResult:
             text.section("Warnings", [one.message for one in self.warnings]),
             text.section("Notes", self.notes),
             *(text.remedy(number, one) for number, one in enumerate(self.remedies, start=1)),
-            ["None of the remedies that were tried works."] * (not (self.works or self.remedies)),
+            ["No remedy that was tried works well."] * (not (self.works or self.remedies)),
         )
         return "\n\n".join(filter(None, map("\n".join, sections)))
 

@@ -8,7 +8,7 @@ the samples of ever fewer nodes.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,13 +18,12 @@ from duio_core.linalg import RANK_TOLERANCE, Array, regress, svd
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import Scenario
 from duio_core.timing import history_steps
-from duio_design.analysis.components import Component, connected_components, listed
+from duio_design.analysis.components import Component, connected_components, groups_by_age, listed
 from duio_design.analysis.existence import decouples, subject, unknowable
 from duio_design.analysis.floors import floors
 from duio_design.analysis.subspaces import pooled
 from duio_design.methods.centralised import centralised_rms, centre, stationary_covariance
 
-NO_GAINS = "online has no gains and needs no design node: each node runs a Kalman filter"
 # Nodes in a connected component. The prediction for more would take seconds.
 MOST_NODES_TO_PREDICT = 100
 
@@ -41,7 +40,7 @@ class Outlook:
 
 def online_figures(scenario: Scenario) -> Figures:
     """Return the predictions, and a note on each state that will be published as unknown."""
-    notes, found, bound = [NO_GAINS], {}, None
+    notes, found, bound = [], {}, None
     if scenario.linear:
         model, bound = Model(scenario), centralised_rms(scenario)
         nodes = [model.node(name) for name in scenario.nodes]
@@ -51,7 +50,7 @@ def online_figures(scenario: Scenario) -> Figures:
             else:
                 found |= outlooks(model, component)
     if behind := [name for name, one in found.items() if one.unknown]:
-        notes.append(f"some states are always unknown at {listed(behind)}: see `duio check`")
+        notes.append(f"the prediction leaves out what is always unknown at {listed(behind)}")
     known = {name: one.rms for name, one in found.items() if one.rms is not None}
     whole = len(known) == len(scenario.nodes)
     if known and (scenario.graph.loss or any((node.availability < 1).any() for node in nodes)):
@@ -77,10 +76,11 @@ def outlooks(model: Model, component: Component) -> dict[str, Outlook]:
     oldest = max(1, history_steps(scenario) // 2)
     small = len(nodes) <= MOST_NODES_TO_PREDICT
     stationary = stationary_covariance(centre(model, nodes)) if small else None
-    found = {}
+    found, by_name, rounds = {}, {node.name: node for node in nodes}, scenario.design.rounds
     for node in nodes:
         groups: list[Sequence[NodeModel]] = []
-        for group in _groups_by_age(component, node.name, scenario.design.rounds):
+        for near in groups_by_age(list(by_name), component.neighbours, node.name, rounds):
+            group = [by_name[name] for name in near]
             if len(groups) > oldest or (stationary is None and decouples(pooled(group))):
                 break
             groups.append(group)
@@ -94,19 +94,6 @@ def outlooks(model: Model, component: Component) -> dict[str, Outlook]:
         names = tuple(model.states[index] for index in np.flatnonzero(unknown))
         found[node.name] = Outlook(names, rms)
     return found
-
-
-def _groups_by_age(component: Component, name: str, rounds: int) -> Iterator[list[NodeModel]]:
-    """Yield whose samples of this step a node has, then of the step before, until it has all."""
-    reached, frontier, hops = {name}, {name}, rounds
-    while True:
-        for _ in range(hops):
-            frontier = {other for one in frontier for other in component.neighbours[one]} - reached
-            reached |= frontier
-        if len(reached) == len(component.nodes):
-            return
-        yield [node for node in component.nodes if node.name in reached]
-        hops = rounds + 1
 
 
 def _filter_step(node: NodeModel, P: Array, D: Array, scale: Array) -> tuple[Array, Array]:

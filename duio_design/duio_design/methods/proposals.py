@@ -30,12 +30,8 @@ class Proposal:
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class Method:
-    propose: Callable[[Component, Floors, DesignSettings, Progress], Iterator[Proposal]]
-    """The first proposal that passes the certificate is taken."""
-    remedy: str
-    """What to try when none does."""
+Method = Callable[[Component, Floors, DesignSettings, Progress], Iterator[Proposal]]
+"""The first proposal that passes the certificate is taken."""
 
 
 def _min_variance(
@@ -75,14 +71,8 @@ def _require_constant_decoupling(component: Component) -> None:
             if row not in assumed and decouple(node.C[[row]], node.W).rank:
                 raise DesignError(
                     f"the paper method cannot be certified for {node.name}, whose output {row + 1} "
-                    "sees an unknown input but is slower than 1 / dt; use the min_variance method"
+                    "sees an unknown input but is slower than 1 / dt"
                 )
 
 
-METHODS: Mapping[str, Method] = {
-    "min_variance": Method(
-        _min_variance,
-        "lower the loss or dt, add links or rounds, or put sensors nearer the unstable states",
-    ),
-    "paper": Method(_paper, "use the min_variance method, which designs for lost messages"),
-}
+METHODS: Mapping[str, Method] = {"min_variance": _min_variance, "paper": _paper}

@@ -15,7 +15,7 @@ from duio_core.gains import NodeGains, Outage
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import DesignSettings, Scenario
 from duio_design.analysis.components import Component, connected_components, listed, reachable
-from duio_design.analysis.existence import decouples, decoupling_failure, lost_states
+from duio_design.analysis.existence import decouples, decoupling_failure, lost_states, subject
 from duio_design.methods.solution import solve
 
 _REMEMBERED_COMPONENTS = 64
@@ -120,7 +120,12 @@ def _circumstance(scenario: Scenario, component: Component) -> str:
     missing = [
         name for name in scenario.nodes if name in reached and name not in component.neighbours
     ]
-    missing += [row for node in component.nodes for row in _timed_out_rows(node)]
+    rows = [row for node in component.nodes for row in _timed_out_rows(node)]
+    if len(missing) > len(component.nodes):
+        # The many on the other side are not what has failed.
+        without = f" and without {listed(rows)}" if rows else ""
+        return f"while {subject(list(component.neighbours))} cut off{without}"
+    missing += rows
     return f"without {listed(missing)}" if missing else f"from the sensors of {component.label}"
 
 

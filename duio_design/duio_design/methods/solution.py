@@ -14,10 +14,13 @@ from duio_design.analysis.arrivals import rows_used
 from duio_design.analysis.certificate import Certificate
 from duio_design.analysis.closed_loop import closed_loop, reused_noise
 from duio_design.analysis.components import Component, Progress, listed, no_progress
-from duio_design.analysis.error_dynamics import diagonal_blocks
+from duio_design.analysis.error_dynamics import Dynamics, diagonal_blocks
 from duio_design.analysis.existence import require_enough_contact
 from duio_design.analysis.floors import Floors, floors
 from duio_design.methods.proposals import METHODS, Proposal
+
+# A transient is told if it multiplies the error by this much within so many steps.
+_NOTABLE_GROWTH, _TRANSIENT_STEPS = 10.0, 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +39,9 @@ def solve(
 ) -> Solution:
     """Return the method's first proposal that is mean-square stable at the component's loss."""
     require_enough_contact(component, settings.rounds)
-    method, floor, n = METHODS[settings.method], floor or floors(component.nodes), component.states
+    propose, floor, n = METHODS[settings.method], floor or floors(component.nodes), component.states
     refused = None
-    for proposal in method.propose(component, floor, settings, progress):
+    for proposal in propose(component, floor, settings, progress):
         gains = [
             NodeGains(
                 component.neighbours[node.name],
@@ -64,6 +67,8 @@ def solve(
             )
         }
         notes = (*floor.notes, *proposal.notes, *_caveats(component, dynamics.sampled))
+        if settings.method == "paper":
+            notes += _transient(dynamics)
         return Solution(predicted, proposal, certificate, notes)
 
     if refused is None:
@@ -72,9 +77,25 @@ def solve(
         cause = "the error is too close to instability, or too badly scaled, to certify"
     else:
         cause = f"the mean square error grows {refused.mean_square_radius:.4g} times per step"
+    loss = f" at {100 * component.loss:g}% loss" if component.loss else ""
     raise DesignError(
-        f"the {settings.method} method found no stable gains for {component.label} at "
-        f"{100 * component.loss:g}% loss: {cause}; {method.remedy}"
+        f"the {settings.method} method found no stable gains for {component.label}{loss}: {cause}"
+    )
+
+
+def _transient(dynamics: Dynamics) -> tuple[str, ...]:
+    """Say so if an initial error grows much before it decays, which would pass for divergence."""
+    errors = np.random.RandomState(0).standard_normal((len(dynamics.mean), 8))
+    sizes = [np.linalg.norm(errors)]
+    while len(sizes) <= _TRANSIENT_STEPS and sizes[-1] > sizes[0] / _NOTABLE_GROWTH:
+        errors = dynamics.stages[0].panels @ errors
+        sizes.append(np.linalg.norm(errors))
+    if (growth := max(sizes) / sizes[0]) < _NOTABLE_GROWTH:
+        return ()
+    return (
+        f"large errors after a start are the paper method's transient: an initial error grows "
+        f"about {float(f'{growth:.1g}'):g} times before it dies away; the other methods are online "
+        "and min_variance",
     )
 
 
@@ -94,6 +115,6 @@ def _caveats(component: Component, sampled: bool) -> list[str]:
         notes.append(
             f"at {listed(fragile)} an unknown input is decoupled by a sensor that is slower than "
             "1 / dt: the design takes its samples to be there, and each step without one "
-            "contaminates the estimate; lengthen dt, or list the input under plant.random"
+            "contaminates the estimate"
         )
     return notes

@@ -11,9 +11,10 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
+from duio_core.errors import InputError
 from duio_core.gains_file import figures_to_json, load_gains
 from duio_core.models.linear import fingerprint
-from duio_design.methods.designer import design
+from duio_design.check import advised_design
 from duio_design.ros.gain_delivery import GainDelivery
 from duio_design.ros.lockstep import Lockstep
 from duio_design.ros.solver import Solver
@@ -33,9 +34,13 @@ class DesignNode(Node):
     def __init__(self) -> None:
         super().__init__("design")
         self._scenario = scenario = scenario_of(self)
+        if scenario.design.method == "online":
+            raise InputError("the method online needs no design node: leave it out")
         period = period_of(self, scenario)
         gains_file = declare(self, "gains_file", "", "Hand out these gains instead of solving")
-        nominal = load_gains(gains_file, scenario) if gains_file else design(scenario)
+        nominal = load_gains(gains_file, scenario) if gains_file else advised_design(scenario)
+        for note in nominal.figures.notes:
+            self.get_logger().info(note)
         self._figures = json.dumps(figures_to_json(nominal.figures))
         self._model = fingerprint(scenario)
         self._supervisor = Supervisor(scenario, nominal)

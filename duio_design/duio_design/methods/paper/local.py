@@ -38,14 +38,10 @@ def local_gain(name: str, split: Decomposition, settings: DesignSettings) -> tup
     K, beta = min(optimal, key=lambda pair: spectral_radius(A - pair[0] @ C), default=(E, math.inf))
     if math.isfinite(beta):
         return K, beta
-    way, other = (
-        ("pole placement", "design.local_gain: hinf")
-        if settings.local_gain == "poles"
-        else ("Proposition 1", "the method min_variance")
-    )
+    way = "pole placement" if settings.local_gain == "poles" else "Proposition 1"
     raise DesignError(
         f"{name}: {way} found no gain that stabilises the {len(A)} dimensions which the node "
-        f"estimates alone, since its sensor shows some of them too faintly; try {other}"
+        "estimates alone, since its sensor shows some of them too faintly"
     )
 
 

@@ -109,16 +109,10 @@ def _diffusive_gains(
         return dict(zip(coupling.names, g.tolist(), strict=True)), beta_u
 
     weakest = coupling.weakest(g)
-    other = (
-        " or design.decomposition: detectability"
-        if settings.decomposition == "observability"
-        else ""
-    )
     error = CouplingError(
         f"Proposition 2 has no solution: no diffusive gains shrink the error in what "
         f"{listed(weakest)} cannot see alone (beta_u is {max(beta_u, 0.0):.3g}, and must be "
-        "negative). That condition is only sufficient: add a link or a sensor there, or try the "
-        f"method min_variance{other}"
+        "negative). That condition is only sufficient"
     )
     error.nodes = weakest
     raise error

@@ -11,6 +11,7 @@ from duio.api.observer import Estimate as Estimate
 from duio.api.observer import Observer as Observer
 from duio.api.observer import loss_warning, require_match, require_scenario
 from duio.bundled import locate
+from duio.offline.plant_run import plant_run
 from duio.results.result import Result as Result
 from duio_core import scenario_file
 from duio_core.errors import DesignError as DesignError
@@ -27,7 +28,6 @@ from duio_core.scenario_file import save_scenario as save_scenario
 from duio_core.scenario_file import with_options as with_options
 from duio_design import check as checking
 from duio_design.check import CheckResult as CheckResult
-from duio_design.methods import designer
 
 
 def load_scenario(name_or_path: PathLike) -> Scenario:
@@ -38,13 +38,13 @@ def load_scenario(name_or_path: PathLike) -> Scenario:
 def check(scenario: Scenario) -> CheckResult:
     """Say whether the network can work, what it cannot lose, and how to fix it. Print it."""
     require_scenario(scenario)
-    return checking.check(scenario)
+    return checking.check(scenario, simulate=plant_run)
 
 
 def design(scenario: Scenario) -> Design:
     """Return certified gains, or raise DesignError with the cause. `online` has only figures."""
     require_scenario(scenario)
-    return designer.design(scenario)
+    return checking.advised_design(scenario)
 
 
 def simulate(scenario: Scenario, design: Design | None = None, *, redesign: bool = True) -> Result:
@@ -54,7 +54,7 @@ def simulate(scenario: Scenario, design: Design | None = None, *, redesign: bool
     """
     require_scenario(scenario)
     if design is None:
-        design = designer.design(scenario)
+        design = checking.advised_design(scenario)
     require_match(scenario, design)
     if warning := loss_warning(scenario, design, "the design"):
         warnings.warn(warning, stacklevel=2)

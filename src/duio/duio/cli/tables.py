@@ -96,7 +96,11 @@ def run_text(summary: RunSummary, figures: Figures | None) -> str:
         table(node_header(summary), rows),
     ]
     if figures and figures.centralised_rms is not None:
-        lines += ["", f"A centralised filter would reach {number(figures.centralised_rms)}."]
+        lines += [
+            "",
+            f"A centralised filter is predicted to reach {number(figures.centralised_rms)}.",
+        ]
+    lines += [f"note: {note}" for note in (figures.notes if figures else ())]
     if summary.events:
         lines += ["", *(f"{event.time:8.1f} s  {event.text}" for event in summary.events)]
     return "\n".join(lines)

@@ -107,5 +107,10 @@ def _key_hint(key: str, rule: Mapping[str, Any]) -> str:
         return "; it is indented with no-break spaces, so type ordinary ones"
     if ":" in key:
         return "; put a space after the colon"
+    if "." in key and (path := key.split("."))[0] in rule["properties"]:
+        nested = ": {".join(path) + ": …" + "}" * (len(path) - 1)
+        return (
+            f"; YAML has no dotted keys, so nest them within the present {path[0]}, as in {nested}"
+        )
     hint = suggest(key, rule["properties"])
     return hint if hint.endswith("?") else f"; the keys here are {', '.join(rule['properties'])}"
