@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from test_stamped_feed import DT, play, steady
+from played_samples import DT, play, steady
 
 from duio_core.angles import wrap
 from duio_core.records import Sighting

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from played_samples import DT, play, steady
 
 from duio_core.scenario import Source
 from duio_observer.sensing.channel import ValueChannel
@@ -8,35 +9,12 @@ from duio_observer.sensing.grid import Grid
 from duio_observer.sensing.stamped_feed import StampedFeed
 from duio_observer.sensing.stated_variance import StatedVariance
 
-DT = 0.1
-
 
 def feed_of(outputs=1, inputs=0, delay=0.2, **source):
     sources = [Source(f"/s{i}", "t", "f", **source) for i in range(outputs + inputs)]
     grid = Grid(DT, delay)
     rows = [ValueChannel(one, grid, StatedVariance()) for one in sources[:outputs]]
     return StampedFeed(grid, rows, [ValueChannel(one, grid) for one in sources[outputs:]])
-
-
-def play(feed, samples, tail=0.3):
-    """Deliver (arrival, channel, stamp, value) in order, with the timers that fall between."""
-    readings = []
-
-    def take(now):
-        while reading := feed.take(now):
-            readings.append((reading, list(feed.samples_taken), now))
-
-    for arrival, channel, stamp, value in [*samples, (samples[-1][0] + tail, None, 0, 0)]:
-        while feed.deadline < arrival:
-            take(feed.deadline)
-        if channel is not None:
-            feed.sample(channel, stamp, value, arrival)
-            take(arrival)
-    return readings
-
-
-def steady(steps, start=0.0, ahead=0.0):
-    return [(start + k * DT, 0, start + k * DT + ahead, float(k)) for k in range(steps)]
 
 
 def table(readings):

@@ -63,12 +63,14 @@ class Bench:
     def __init__(self, ros, folder, document, topics):
         self._ros = ros
         scenario, names = write(folder, document), list(document["nodes"])
+        online = document.get("design") == {"method": "online"}
+        gains = {} if online else {"gains_file": write_gains(scenario)}
         self.process = ros.start_node(
             "duio_observer",
             *names,
             scenario=scenario,
-            gains_file=write_gains(scenario),
             use_sim_time="true",
+            **gains,
         )
         self._diagnostics = ros.diagnostics()
         self.estimates = {
