@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
-
-import numpy as np
 
 from duio_core.angles import wrap
 from duio_core.linalg import Array
-from duio_core.models import node_sensor
+from duio_core.models import node_sensor, state_periods
 from duio_core.models.linear import NodeModel
 from duio_core.scenario import Scenario
 
@@ -50,18 +47,7 @@ class Angles:
 def angles_of(scenario: Scenario, node: NodeModel) -> Angles | None:
     """Return None where nothing wraps."""
     published = tuple(node.states.index(name) for name in scenario.plant.angles)
-    states, absolute = {}, set()
-    for name, other in scenario.nodes.items():
-        for row, period in zip(other.C, node_sensor(scenario, name).periods, strict=True):
-            seen = np.flatnonzero(row).tolist()
-            if not period:
-                absolute.update(seen)
-            elif len(seen) == 1:
-                states[seen[0]] = float(period / abs(row[seen[0]]))
-    # Whole turns of a state that is measured outright, or that drives another, do matter.
-    free = (np.eye(len(node.A)) == node.A).all(axis=0)
-    states = {i: period for i, period in states.items() if free[i] and i not in absolute}
-    states |= dict.fromkeys(published, math.tau)
+    states = dict(state_periods(scenario))
     periods = node_sensor(scenario, node.name).periods.tolist()
     rows = {row: period for row, period in enumerate(periods) if period}
     return Angles(rows, states, published) if rows or states else None

@@ -15,7 +15,7 @@ from functools import lru_cache
 import numpy as np
 
 from duio_core.linalg import Array, spectral_radius
-from duio_core.models import node_sensor, plant_dynamics, sighting_sensors
+from duio_core.models import node_sensor, plant_dynamics, sighting_sensors, state_periods
 from duio_core.models.interfaces import Sensor, Transition
 from duio_core.scenario import Scenario
 from duio_observer.estimators.interface import DEFAULT_GATE
@@ -62,6 +62,8 @@ class NetworkModel:
         """The entries of z that outlast a step, which are the ones that are published."""
         self.estimated = np.array([self.names.index(one) for one in scenario.unknown_inputs], int)
         self.periods = np.array([math.tau * (name in plant.angles) for name in self.names])
+        self.turns = np.array([state_periods(scenario).get(i, 0.0) for i in range(len(self.names))])
+        """Also of the states that only their sources wrap, which two nodes may differ by."""
 
         # Away from zero and from each other, so that no slope vanishes by chance.
         x = np.array([plant.initial.get(name, 0.0) for name in plant.states])

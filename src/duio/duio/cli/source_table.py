@@ -26,7 +26,11 @@ def sources_text(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
     ]
     lines = [table(_HEADER, rows)]
     if edits := list(_edits(sources, scenario)):
-        lines += ["", "These changes were tried together on the recording:", *edits]
+        lines += [
+            "",
+            "These changes were tried together on the recording, or the start of a long one:",
+            *edits,
+        ]
     if any(source.misfit == "not noise" and not source.fault for source in sources):
         lines += ["", _unexplained(sources, scenario)]
     if any(source.stated_variance is not None and not source.fits for source in sources):

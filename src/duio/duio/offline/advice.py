@@ -25,6 +25,8 @@ Trial = Callable[[Scenario, list[Record]], Tallies]
 # The steps of all nodes together in one trial. A noise that is too large only makes the estimate
 # cautious, which is worth a fifth of a second; one that is too small is worth a few seconds.
 _SHORT_TRIAL, _LONG_TRIAL = 1200, 6000
+# A short trial says too little about a recording that is more than this many times as long.
+_MOST_BEYOND_A_SHORT_TRIAL = 4
 # Even in a large network, a row needs this many steps to be judged.
 _FEWEST_STEPS = 100
 _MOST_RECORDS = 50_000
@@ -52,9 +54,8 @@ class Adviser:
         """Remember a record that is about to be played, while there is room."""
         if len(self._starts) < len(self._cuts):
             self._records.append(record)
-            done = max([tally.steps for tally in self._tallies.values()])
             enough = max(_FEWEST_STEPS, self._cuts[len(self._starts)])
-            if done >= enough or len(self._records) >= _MOST_RECORDS:
+            if self._steps >= enough or len(self._records) >= _MOST_RECORDS:
                 self._starts.append(
                     (len(self._records), copy.deepcopy(_innovations(self._tallies)))
                 )
@@ -77,6 +78,10 @@ class Adviser:
                 )
         return summaries
 
+    @property
+    def _steps(self) -> int:
+        return max([tally.steps for tally in self._tallies.values()])
+
     def _search(
         self, trial: Trial, whole: dict[Row, Innovations]
     ) -> tuple[dict[Row, float], dict[Row, float], dict[Row, Innovations]]:
@@ -85,9 +90,10 @@ class Adviser:
         is_urgent = any(_is_excess(each.ratio) for each in whole.values())
         length, start = [*self._starts, (None, whole), (None, whole)][is_urgent]
         noises, now = dict[Row, float](), whole
+        is_brief = self._steps <= _MOST_BEYOND_A_SHORT_TRIAL * max(_FEWEST_STEPS, self._cuts[0])
         # A row whose start is unlike its whole run can be neither tried nor judged there.
         unlike = {row for row in whole if not _are_like(start[row].ratio, whole[row].ratio)}
-        if any(_is_excess(whole[row].ratio) for row in unlike):
+        if not (is_urgent or is_brief) or any(_is_excess(whole[row].ratio) for row in unlike):
             fixed = set(whole)
         else:
             fixed = unlike | {row for row in whole if not self._has_own_noise(row)}

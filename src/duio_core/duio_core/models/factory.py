@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from functools import wraps
 from typing import Any, Concatenate, ParamSpec, TypeVar
@@ -67,3 +68,21 @@ def sighting_sensors(scenario: Scenario, name: str) -> Mapping[str, Sensor]:
     return {
         each: sighting_sensor(scenario.plant, sightings, targets[each]) for each in sightings.sees
     }
+
+
+@_per_scenario
+def state_periods(scenario: Scenario) -> Mapping[int, float]:
+    """Return by index the period of each state whose whole turns no sensor can tell."""
+    plant, periods, absolute = scenario.plant, {}, set()
+    for name, node in scenario.nodes.items() if scenario.linear else ():
+        for row, period in zip(node.C, node_sensor(scenario, name).periods, strict=True):
+            seen = np.flatnonzero(row).tolist()
+            if not period:
+                absolute.update(seen)
+            elif len(seen) == 1:
+                periods[seen[0]] = float(period / abs(row[seen[0]]))
+    if periods:
+        # Whole turns of a state that is measured outright, or that drives another, do matter.
+        free = (np.eye(len(plant.states)) == discretise(scenario)[0]).all(axis=0)
+        periods = {i: period for i, period in periods.items() if free[i] and i not in absolute}
+    return periods | {plant.states.index(name): math.tau for name in plant.angles}
