@@ -80,6 +80,17 @@ def example(name: str | None) -> None:
 
 
 @duio.command()
+@click.argument("recording", type=_FILE)
+@click.option("-o", "--output", type=_FILE, help="Write to this file instead of printing.")
+@click.option("--force", is_flag=True, help="Replace that file if it exists.")
+def init(recording: Path, output: Path | None, force: bool) -> None:
+    """Draft a scenario from a bag, a CSV file or a folder of them."""
+    from duio.cli.init import write_draft
+
+    write_draft(recording, output, force)
+
+
+@duio.command()
 @_scenario
 def check(**options: Any) -> None:
     """Say whether the network can work, and if not, why."""

@@ -1,0 +1,149 @@
+"""The rates that a measured pose implies, against which rate sensors can be checked."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from duio.scaffold.cleaning import FEWEST_SAMPLES
+from duio.scaffold.signals import ANGULAR, ATTITUDE, LINEAR, POSITION, RATE_OF, Sensor, Signal
+from duio_core.linalg import Array
+
+_SPANS = (0.25, 0.5, 1.0, 2.0, 4.0)
+# A rate is taken over the shortest span that brings its noise below this share of its RMS.
+_NOISE_SHARE = 0.2
+# The direction of travel counts only above this share of the RMS speed.
+_MOVING = 0.5
+# The length of the mean of unit vectors from which they point one way: about ±0.25 rad.
+_ALIGNED = 0.88
+# A heading that is off the direction of travel by fewer radians than this is left alone.
+_LEAST_OFFSET = 0.1
+
+
+def rates_of(*levels: Signal) -> list[Signal] | None:
+    """Return the derivatives of signals of one sensor, at common times; None if it is too short."""
+    time, gap, found = levels[0].time, levels[0].gap, None
+    for span in sorted({max(span, 2 * gap) for span in _SPANS}):
+        rates = np.array(
+            [
+                (one.mean_around(time + span / 2, span) - one.mean_around(time - span / 2, span))
+                for one in levels
+            ]
+        )
+        known = np.isfinite(rates).all(axis=0)
+        if known.sum() < FEWEST_SAMPLES:
+            break
+        found = [
+            replace(
+                one,
+                time=time[known],
+                value=rate[known] / span,
+                noise=2 * one.noise_over(span) / span**2,
+                # A difference of two means weighs the samples like one mean of this span.
+                span=math.sqrt(2) * span,
+                period=0.0,
+            )
+            for one, rate in zip(levels, rates, strict=True)
+        ]
+        if sum(one.noise for one in found) < _NOISE_SHARE**2 * sum(one.rms**2 for one in found):
+            break
+    return found
+
+
+def change_of(level: Signal) -> Signal:
+    """Return a component of a pose as its `differential` source gives it."""
+    return replace(
+        level.mapped(1, 0, "only its change is used, as its zero is its own"),
+        quantity=RATE_OF[level.quantity],
+        source=replace(level.source, differential=True, offset=0.0),
+        time=level.time[1:],
+        value=np.diff(level.value) / np.diff(level.time),
+        noise=2 * level.noise / level.gap**2,
+        period=0.0,
+    )
+
+
+def body_twist(pose: Sensor, *, planar: bool) -> dict[str, Signal]:
+    """Return the twist in the frame of the body. Without a heading, vx is the ground speed."""
+    names = [q for q in (POSITION[:2] if planar else POSITION) if pose.has(q)]
+    velocity = rates_of(*(pose.signals[name] for name in names))
+    if velocity is None:
+        return {}
+    if not pose.has("yaw"):
+        east, north = velocity[:2]
+        speed = replace(east, quantity="vx", value=np.hypot(east.value, north.value))
+        course = _course(east, north)
+        turn = rates_of(course) if course else None
+        return {"vx": speed} | ({"wz": replace(turn[0], quantity="wz")} if turn else {})
+
+    angles = [q for q in (ATTITUDE[2:] if planar else ATTITUDE) if pose.has(q)]
+    x, y, z = _padded(dict(zip(names, velocity, strict=True)), POSITION, velocity[0].time)
+    roll, pitch, yaw = _padded({q: pose.signals[q] for q in angles}, ATTITUDE, velocity[0].time)
+    x, y = _turned(x, y, yaw)
+    z, x = _turned(z, x, pitch)
+    y, z = _turned(y, z, roll)
+    noise = max(one.noise for one in velocity)
+    twist = {
+        q: replace(velocity[0], quantity=q, value=value, noise=noise)
+        for q, value in zip(LINEAR, (x, y, z), strict=True)
+    }
+    if turns := rates_of(*(pose.signals[name] for name in angles)):
+        x, y, z = _padded(dict(zip(angles, turns, strict=True)), ATTITUDE, turns[0].time)
+        roll, pitch, _ = _padded({q: pose.signals[q] for q in angles}, ATTITUDE, turns[0].time)
+        body = x - z * np.sin(pitch), *_turned(y, z * np.cos(pitch), roll)
+        for q, value in zip(ANGULAR, body, strict=True):
+            twist[q] = replace(turns[-1], quantity=q, value=value)
+    return twist
+
+
+def aligned_heading(pose: Sensor, warnings: list[str]) -> Signal | None:
+    """Return the yaw, turned to point along the track; None if the body also moves sideways."""
+    yaw = pose.signals["yaw"]
+    velocity = rates_of(pose.signals["x"], pose.signals["y"])
+    course = _course(*velocity) if velocity else None
+    if course is None:
+        return yaw
+    heading = np.interp(course.time, yaw.time, yaw.value)
+    # Doubling the angles makes reversing look like driving forwards.
+    means = {s: np.exp(2j * (course.value - s * heading)).mean() for s in (1, -1)}
+    sign = 1 if abs(means[1]) >= _ALIGNED else -1
+    if abs(means[sign]) < _ALIGNED:
+        return None
+    offset = float(np.angle(means[sign])) / 2
+    assert velocity is not None
+    turned = sign * np.interp(velocity[0].time, yaw.time, yaw.value) + offset
+    if sign > 0 and abs(offset) < _LEAST_OFFSET:
+        return yaw
+    if _turned(velocity[0].value, velocity[1].value, turned)[0].mean() < 0:
+        offset = math.remainder(offset + math.pi, math.tau)
+    quarters = round(offset / (math.pi / 2)) * math.pi / 2
+    offset = round(quarters if abs(offset - quarters) < _LEAST_OFFSET else offset, 4)
+    fault = "turns against" if sign < 0 else f"is {math.degrees(offset):.0f}° off"
+    warnings.append(f"{yaw.label} {fault} the direction of travel, so it is turned to fit")
+    return yaw.mapped(sign, offset, "it is turned to point along the track")
+
+
+def _course(east: Signal, north: Signal) -> Signal | None:
+    """Return the direction of travel, up to half a turn, while there is one."""
+    speed = np.hypot(east.value, north.value)
+    usual = math.hypot(east.rms, north.rms)
+    moving = speed > max(_MOVING * usual, 4 * math.sqrt(east.noise + north.noise))
+    if moving.sum() < FEWEST_SAMPLES:
+        return None
+    angle = np.unwrap(2 * np.arctan2(north.value, east.value)[moving]) / 2
+    return replace(east, time=east.time[moving], value=angle, noise=east.noise / usual**2)
+
+
+def _padded(signals: dict[str, Signal], names: tuple[str, ...], time: Array) -> list[Array]:
+    return [
+        np.interp(time, signals[q].time, signals[q].value) if q in signals else 0 * time
+        for q in names
+    ]
+
+
+def _turned(first: Array, second: Array, angle: Array) -> tuple[Array, Array]:
+    """Return two components in the frame that is turned by `angle` from the first axis."""
+    cos, sin = np.cos(angle), np.sin(angle)
+    return cos * first + sin * second, cos * second - sin * first
