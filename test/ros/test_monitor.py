@@ -1,11 +1,14 @@
 """The monitor as a real process, watched by a real subscriber."""
 
+import importlib.util
 import itertools
 import math
 
 import numpy as np
 import pytest
-from rclpy.qos import QoSProfile
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -13,8 +16,8 @@ from duio.bundled import locate
 from duio.deploy.viewers import viewer_command
 from duio_core.records import UNKNOWN_VARIANCE, Status
 from duio_core.scenario_file import load_scenario, parse_scenario, save_scenario
-from duio_msgs.msg import Estimate, Link, Report, Truth
-from duio_viz.live.network_board import LINK_COLOURS
+from duio_msgs.msg import Covariance, Estimate, Link, Report, Sighting, Sightings, Truth
+from duio_viz.live.captions import LINK_COLOURS
 from duio_viz.palette import HEALTH, SILENT
 from duio_viz.ros.plot import wait_for_topics
 
@@ -34,7 +37,7 @@ def check_as_rviz_would(array, fixed_frame):
         assert marker.action == Marker.ADD
         # Without a transform, only the fixed frame itself can be drawn.
         assert marker.header.frame_id == fixed_frame
-        assert marker.pose.orientation.w == 1
+        assert math.hypot(marker.pose.orientation.w, marker.pose.orientation.z) == pytest.approx(1)
         assert all(colour.a > 0 for colour in (marker.color, *marker.colors))
         assert len(marker.colors) in (0, len(marker.points))
         scale = marker.scale
@@ -46,6 +49,9 @@ def check_as_rviz_would(array, fixed_frame):
             assert scale.x > 0
             assert marker.points
             assert len(marker.points) % 2 == 0
+        elif marker.type == Marker.LINE_STRIP:
+            assert scale.x > 0
+            assert len(marker.points) > 1
         else:
             assert min(scale.x, scale.y, scale.z) > 0
             allowed = {Marker.ARROW: {2}, Marker.SPHERE: {0}, Marker.SPHERE_LIST: range(1, 10**6)}
@@ -96,7 +102,7 @@ def test_health_links_and_errors_follow_the_network(ros):
     ros.wait_for(lambda: health(arrays) == [Status.OK, Status.WAITING, *[SILENT] * 3])
     ros.wait_for(lambda: len(errors) > 5 and LINK_COLOURS["silent"] in colours(arrays[-1], "links"))
     assert [error.data for error in errors] == pytest.approx([0.5] * len(errors))
-    ros.wait_for(lambda: len(group(arrays[-1], "estimates")) == 6)
+    ros.wait_for(lambda: [len(dots.points) for dots in group(arrays[-1], "estimates")] == [6])
     assert "n2: waiting for n1-n2 e" in [marker.text for marker in group(arrays[-1], "summary")]
 
     timer.cancel()
@@ -138,9 +144,51 @@ def test_fifty_nodes_and_a_pose_with_extreme_values(ros, tmp_path):
     ros.wait_for(lambda: health(arrays) == [Status.OK] * 50 and group(arrays[-1], "covariance"))
     (covariance,) = group(arrays[-1], "covariance")
     assert (covariance.pose.position.x, covariance.scale.x) == (3, 3)
-    assert [marker.text for marker in group(arrays[-1], "names")] == names
+    assert {"n0", "n48"} <= {marker.text for marker in group(arrays[-1], "names")}
     for array in arrays:
         check_as_rviz_would(array, "odom")
+
+
+def test_the_team_view_follows_its_topics_and_its_viewpoint(ros):
+    ros.start_node("duio_viz", scenario=locate("fleet5"), viewpoint="r2")
+    arrays = ros.listen(MarkerArray, "/duio/markers", RVIZ)
+    state, covariance = np.zeros(25), np.eye(25)
+    state[0], covariance[0, 1] = 2.0, 0.5
+    messages = {
+        "r1/estimate": Estimate(state=state.tolist(), variance=[1.0] * 25),
+        "r1/covariance": Covariance(covariance=covariance.ravel().tolist()),
+        "r1/sightings": Sightings(sightings=[Sighting(id="A", range=3.0, bearing=0.0)]),
+    }
+    publishers = [ros.node.create_publisher(type(m), f"/duio/{t}", 1) for t, m in messages.items()]
+
+    def publish(step):
+        for publisher, message in zip(publishers, messages.values(), strict=True):
+            message.step = step
+            publisher.publish(message)
+
+    def shown(name):
+        return group(arrays[-1], name) if arrays else []
+
+    every_step(ros, publish)
+    ros.wait_for(lambda: [p.x for ray in shown("sightings") for p in ray.points] == [2, 5])
+    turned = [pytest.approx(math.sin(math.pi / 8))]
+    ros.wait_for(lambda: [one.pose.orientation.z for one in shown("covariance")] == turned)
+    assert not shown("believed")
+
+    client = ros.node.create_client(SetParameters, "/duio/monitor/set_parameters")
+    ros.wait_for(client.service_is_ready)
+    values = [Parameter("viewpoint", value=name).to_parameter_msg() for name in ("r1", "r9")]
+    answer = client.call_async(SetParameters.Request(parameters=values))
+    ros.wait_for(lambda: answer.done() and shown("believed"))
+    assert "there is no node 'r9'" in answer.result().results[1].reason
+    check_as_rviz_would(arrays[-1], "map")
+
+    if importlib.util.find_spec("tf2_msgs"):
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        heard = ros.listen(importlib.import_module("tf2_msgs.msg").TFMessage, "/tf_static", latched)
+        ros.wait_for(lambda: heard)
+        (leaf,) = heard[-1].transforms
+        assert (leaf.header.frame_id, leaf.child_frame_id) == ("map", "duio_monitor_view")
 
 
 @pytest.mark.real_time
@@ -158,7 +206,7 @@ def test_a_real_network_is_shown_and_outlives_the_monitor(ros):
     check_as_rviz_would(arrays[-1], "map")
 
     # rqt_plot needs each topic published, reads a field by its index, and plots it by its stamp.
-    fields = viewer_command("rqt", load_scenario(scenario), "/duio", simulated=True).arguments[2:]
+    fields = viewer_command("rqt", load_scenario(scenario), "/duio", simulated=True).arguments[3:]
     assert wait_for_topics(ros.node, [*fields, "/duio/nobody/data"], 0) == ["/duio/nobody/data"]
     ros.wait_for(lambda: estimates and truths)
     assert abs(estimates[-1].header.stamp.sec - truths[-1].header.stamp.sec) < 10

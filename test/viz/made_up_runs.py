@@ -7,6 +7,7 @@ import numpy as np
 from duio_core.gains import Figures, NodeFigures
 from duio_core.records import Belief, Frame, Status, Truth
 from duio_core.scenario import Graph, Node, Plant, Scenario
+from duio_core.scenario_file import parse_scenario
 
 DEVIATION = 0.02
 
@@ -52,3 +53,24 @@ def frames(scenario, steps, *, first=0, truth=True):
 def figures(scenario):
     nodes = {name: NodeFigures(0.0213) for name in scenario.nodes}
     return Figures("min_variance", 0.2, 0, 0.91, 0.87, 0.0213, 0.0123, nodes)
+
+
+def team(**sightings):
+    """Two unicycles, a at the origin and b at (4, 0), and a landmark at (0, 3)."""
+    robot = {"model": "unicycle", "process_noise": 1e-4, "initial_std": 0.1}
+    sensor = {"from": "a", "noise": {"range": 0.01, "bearing": 0.01}, **sightings}
+    parts = {name: {**robot, "initial": {"x": x, "y": 0}} for name, x in (("a", 0), ("b", 4))}
+    return parse_scenario(
+        {
+            "format": 1,
+            "name": "pair",
+            "dt": 0.1,
+            "plant": {"time": "continuous", "parts": parts},
+            "targets": {"other": "b", "post": [0, 3]},
+            "nodes": {
+                "eye": {"measures": ["a_v"], "noise": 0.01, "sightings": sensor},
+                "wheel": {"measures": ["b_v^2"], "noise": 0.01},
+            },
+            "graph": {"edges": "full"},
+        }
+    )

@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -105,7 +105,15 @@ def test_the_page_holds_the_run_beside_the_design_and_refers_to_nothing_outside(
     scenario = ring()
     page = write(scenario, with_faults(frames(scenario, 1000)), figures(scenario))
 
-    assert sections(page) == ["network", "status", "states", "errors", "inputs", "design"]
+    assert sections(page) == [
+        "network",
+        "status",
+        "states",
+        "state_errors",
+        "errors",
+        "inputs",
+        "design",
+    ]
     measured, predicted, bound = map(float, tiles(page))
     assert (measured, predicted, bound) == (pytest.approx(DEVIATION, rel=0.05), 0.0213, 0.0123)
     assert "x1 is undetectable without n2" in page
@@ -146,6 +154,45 @@ def test_the_headline_error_weighs_each_node_by_its_steps(write):
 def test_a_radius_near_one_and_a_small_loss_keep_their_digits(write):
     page = write(ring(), [], replace(figures(ring()), spectral_radius=0.999987, loss=0.004))
     assert {"0.999987", "0.8700", "0.4%"} <= set(re.findall(r"<dd>(.*?)</dd>", page))
+
+
+@dataclass(frozen=True)
+class Stuck:
+    source: str
+    seconds: float = field(compare=False)
+    status = Status.DEGRADED
+
+    def __str__(self):
+        return f"{self.source} is stuck for {self.seconds} s and left out"
+
+
+@pytest.mark.parametrize("typed", [True, False], ids=["offline", "over ROS"])
+def test_a_fault_is_listed_once_with_when_it_came_and_went(write, typed):
+    def sticking(frame):
+        fault = Stuck("/gyro", frame.step)
+        if 10 <= frame.step < 30 or frame.step >= 80:
+            for name in ("n1", "n3"):
+                said = {"status": fault.status, "detail": str(fault), "faults": (fault,) * typed}
+                frame.beliefs[name] = replace(frame.beliefs[name], **said)
+        return frame
+
+    page = write(ring(states=1), map(sticking, frames(ring(states=1), 100)))
+    table = re.search(r'id="faults".*?</table>', page, re.DOTALL)[0]
+    cells = [
+        " ".join(re.sub("<.*?>", " ", cell).split())
+        for cell in re.findall(r"(?s)<td.*?</td>", table)
+    ]
+    assert cells == [
+        "/gyro is stuck for 10 s and left out",
+        "n1, n3",
+        "1 s to 3 s 8 s to the end",
+        "4 s",
+    ]
+
+
+def test_a_design_without_a_prediction_shows_none(write):
+    online = replace(figures(ring()), predicted_rms=None, centralised_rms=None)
+    assert "Predicted" not in write(ring(), [], online)
 
 
 def test_a_run_without_steps_still_shows_the_network_and_the_design(write):

@@ -2,104 +2,120 @@ import math
 
 import numpy as np
 import pytest
-from made_up_runs import belief, ring
+from made_up_pictures import draw, group, metres, texts
+from made_up_runs import belief, ring, team
 from ruamel.yaml import YAML
 
 from duio.deploy.viewers import viewer_command
-from duio_core.records import UNKNOWN_VARIANCE, Link, Status
+from duio_core.records import UNKNOWN_VARIANCE, Link, Sighting
 from duio_core.scenario import Output
-from duio_viz.live.network_board import LINK_COLOURS
+from duio_viz.live.camera import CARD_WIDTH, view_frame
 from duio_viz.live.scene import Scene
-from duio_viz.live.tracker import Snapshot
-from duio_viz.palette import SILENT
+from duio_viz.live.shapes import HEIGHT, WIDTH
 
 POSE = Output(
     "n1", "/pose", "nav_msgs/msg/Odometry", {"x": "x2", "y": "x1", "yaw": "x3"}, frame_id="world"
 )
-
-
-def draw(scenario, beliefs, truth=None, links=None):
-    health = {n: beliefs[n].status if n in beliefs else SILENT for n in scenario.nodes}
-    truth = None if truth is None else np.array(truth, dtype=float)
-    snapshot = Snapshot(0, health, {}, links or {}, beliefs, truth)
-    return Scene(scenario, scenario.plant.states).shapes(snapshot)
-
-
-def group(shapes, name):
-    return [shape for shape in shapes if shape.group == name]
-
-
-@pytest.mark.parametrize("truth", [[10], None])
-def test_dots_and_bars_are_to_the_scale_that_the_row_states(truth):
-    errors = [1, -2, 0]
-    beliefs = {f"n{k + 1}": belief([10 + error], variance=0.01) for k, error in enumerate(errors)}
-    shapes = draw(ring(3, 1), beliefs, truth)
-
-    middle = group(shapes, "reference")[0].points[0][1]
-    dots = np.array(group(shapes, "estimates")[0].points)[:, 1] - middle
-    bars = np.array(group(shapes, "uncertainty")[0].points)[:, 1] - middle
-    unit = dots[0]
-    assert unit > 0
-    assert dots / unit == pytest.approx(errors)
-    assert bars / unit == pytest.approx([0.7, 1.3, -2, -1.7, -0.3, 0.3])
-    assert [shape.text for shape in group(shapes, "state_scales")] == ["+-2"]
-    assert [shape.text for shape in group(shapes, "state_values")] == ["x1 = 10"]
-
-
-def test_a_lost_state_is_a_cross_and_no_dot():
-    lost = belief([0, 1e9], variance=[1, UNKNOWN_VARIANCE], status=Status.UNDETECTABLE)
-    shapes = draw(ring(1), {"n1": lost}, [0, 0])
-    assert (len(group(shapes, "estimates")), len(group(shapes, "lost"))) == (1, 1)
-
-
-def test_each_half_of_a_link_shows_how_its_own_node_hears():
-    links = {
-        ("n1", "n2"): Link("n2", True, 30, 1.0),
-        ("n2", "n1"): Link("n1", False, 0, 0.0),
-        ("n2", "n3"): Link("n3", False, 1, 0.3),
-    }
-    shapes = draw(ring(), {}, links=links)
-    (lines,), (nodes,) = group(shapes, "links"), group(shapes, "nodes")
-    places = [point[:2] for point in nodes.points]
-    halves = zip(lines.points[::2], lines.colours[::2], strict=True)
-    states = {colour: state for state, colour in LINK_COLOURS.items()}
-    assert [(places.index(start[:2]) + 1, states[colour]) for start, colour in halves] == [
-        *((1, "silent"), (2, "heard"), (2, "lossy")),
-        *((3, "unknown"), (1, "unknown"), (3, "unknown")),
-    ]
+# a faces north at the origin, and b is at (4, 0).
+BOTH = [0, 0, math.pi / 2, 0, 0, 4, 0, 0, 0, 0]
 
 
 def test_a_pose_is_drawn_at_true_scale_with_its_covariance():
     estimate = belief([2, 1, math.pi / 2], variance=[0.04, 0.01, 0.01])
-    shapes = draw(ring(3, 3, outputs=(POSE,)), {"n1": estimate}, [5, 4, 0])
+    shapes = draw(ring(3, 3, outputs=(POSE,)), {"n1": estimate}, [5, -4, 0])
 
     assert {shape.frame for shape in shapes} == {"world"}
-    np.testing.assert_allclose(group(shapes, "pose")[0].points, [[1, 2, 0], [1, 2.8, 0]])
-    np.testing.assert_allclose(group(shapes, "true_pose")[0].points, [[4, 5, 0], [4.8, 5, 0]])
-    assert group(shapes, "covariance")[0].size[:2] == pytest.approx((0.6, 1.2))
-    x, y, _ = group(shapes, "heading")[0].points[1]
+    np.testing.assert_allclose(metres(shapes, "pose"), [[1, 2], [1, 2.75]])
+    np.testing.assert_allclose(metres(shapes, "true_pose"), [[-4, 5], [-3.25, 5]])
+    np.testing.assert_allclose(np.ptp(metres(shapes, "ellipse"), axis=0), [0.6, 1.2])
+    x, y = metres(shapes, "heading")[1]
     assert math.atan2(y - 2, x - 1) == pytest.approx(math.pi / 2 - 0.3)
+    assert texts(shapes, "pose_values")[5:] == [
+        *("n1", "1.00", "2.00", "1.57", "0.60"),
+        *("truth", "-4.00", "5.00", "0.00"),
+    ]
 
 
-def test_a_lost_position_is_not_drawn():
-    estimate = belief([2, 1, 0], variance=[UNKNOWN_VARIANCE, 1, 1])
+def test_the_ellipse_is_where_the_mahalanobis_distance_is_three():
+    covariance = np.array([[0.04, -0.015, 0], [-0.015, 0.01, 0], [0, 0, 1]])
+    beliefs = {"n1": belief([0, 0, 0], np.diag(covariance))}
+    shapes = draw(ring(1, 3, outputs=(POSE,)), beliefs, covariances={"n1": covariance})
+
+    outline = metres(shapes, "ellipse")[:, ::-1]
+    assert (outline @ np.linalg.inv(covariance[:2, :2]) * outline).sum(axis=1) == pytest.approx(9)
+    (filled,) = group(shapes, "covariance")
+    tip = filled.size[0] / 2 * np.array([math.cos(filled.yaw), math.sin(filled.yaw)])
+    np.testing.assert_allclose(tip, metres(shapes, "ellipse")[0])
+
+
+@pytest.mark.parametrize(("unknown", "kinds"), [(0, []), (2, ["dots"])])
+def test_an_unknown_position_or_heading_is_not_drawn(unknown, kinds):
+    estimate = belief([2, 1, 0], np.where(np.arange(3) == unknown, UNKNOWN_VARIANCE, 1))
     shapes = draw(ring(3, 3, outputs=(POSE,)), {"n1": estimate})
-    assert not group(shapes, "pose") + group(shapes, "covariance")
+    assert [shape.kind for shape in group(shapes, "pose") + group(shapes, "heading")] == kinds
 
 
-@pytest.mark.parametrize("outputs", [(), (POSE,)])
-@pytest.mark.parametrize(("nodes", "states"), [(1, 3), (5, 6), (50, 40)])
-def test_rviz_opens_with_everything_in_view(nodes, states, outputs):
-    scenario = ring(nodes, states, outputs=outputs)
-    shapes = draw(scenario, dict.fromkeys(scenario.nodes, belief(np.zeros(states))))
-    arguments = viewer_command("rviz", scenario, "/duio", simulated=True).arguments
+def test_states_that_are_merely_called_x_and_y_get_no_map():
+    assert not Scene(ring(state_names=["x", "y"])).camera.robots
+
+
+def test_each_robot_stands_where_its_own_node_says_beside_what_the_viewpoint_believes():
+    beliefs = {"eye": belief([*BOTH[:5], 5, 1, 0, 0, 0]), "wheel": belief([-1, *BOTH[1:]])}
+    for viewpoint, believed in (("eye", [5, 1]), ("wheel", [-1, 0])):
+        shapes = draw(team(), beliefs, viewpoint=viewpoint)
+        np.testing.assert_allclose(metres(shapes, "pose")[::2], [[0, 0], [4, 0]])
+        np.testing.assert_allclose(metres(shapes, "believed").mean(axis=0), believed, atol=1e-9)
+    np.testing.assert_allclose(metres(shapes, "landmarks").mean(axis=0), [0, 3])
+    assert texts(shapes, "robot_names") == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("noise", "values", "end"),
+    [
+        ({"range": 1, "bearing": 1}, (2, math.pi / 2), [0, -1]),
+        ({"x": 1, "y": 1}, (2, 1), [-2, 0]),
+        ({"range": 1}, (1.5,), [0, 2.5]),
+        ({"bearing": 1}, (0,), [-2, 1]),
+    ],
+)
+def test_a_sighting_runs_from_the_mounted_sensor_to_what_it_measured(noise, values, end):
+    # The sensor is at (0, 1) and looks west.
+    scenario = team(noise=noise, mount=[1, 0, math.pi / 2])
+    shapes = draw(scenario, {"eye": belief(BOTH)}, sightings={"eye": [Sighting("post", values)]})
+    np.testing.assert_allclose(metres(shapes, "sightings"), [[0, 1], end], atol=1e-9)
+
+
+def test_a_link_shows_as_far_as_it_is_heard():
+    links = {
+        ("eye", "wheel"): Link("wheel", True, 30, 1.0),
+        ("wheel", "eye"): Link("eye", False, 0, 0.0),
+    }
+    shapes = draw(team(), dict.fromkeys(("eye", "wheel"), belief(BOTH)), links=links)
+    np.testing.assert_allclose(metres(shapes, "radio"), [[4, 0], [2, 0]])
+
+
+@pytest.mark.parametrize("scenario", [ring(50, 40), ring(3, 3, outputs=(POSE,)), team()])
+def test_rviz_keeps_the_robot_and_the_board_each_in_a_view_of_its_own(scenario):
+    arguments = viewer_command("rviz", scenario, "/lab/a", simulated=True).arguments
     with open(arguments[arguments.index("-d") + 1]) as handle:
-        config = YAML(typ="safe").load(handle)
+        views = YAML(typ="safe").load(handle)["Visualization Manager"]["Views"]
+    scene, on_map = Scene(scenario), views["Current"]
+    on_board = views["Saved"][1] if scene.camera.robots else on_map
 
-    # Markers in any other frame would need a transform that nobody publishes.
-    assert {shape.frame for shape in shapes} == {arguments[arguments.index("-f") + 1]}
-    # This view's Scale is in pixels per metre. Panels and toolbars take some of the window.
-    view, window = config["Visualization Manager"]["Views"]["Current"], config["Window Geometry"]
-    points = np.array([point[:2] for shape in shapes for point in shape.points])
-    pixels = 2 * view["Scale"] * np.abs(points - [view["X"], view["Y"]]).max(axis=0)
-    assert (pixels < [window["Width"] - 400, window["Height"] - 150]).all()
+    def in_picture(shapes, name, view):
+        """This view's Scale is in pixels per metre."""
+        follows = view["Target Frame"] == view_frame("/lab/a")
+        target = np.array(scene.camera.origin[:2]) * follows + [view.get("X", 0), view.get("Y", 0)]
+        at = view["Scale"] * (metres(shapes, name) - target)
+        return (np.abs(at) < [WIDTH / 2, HEIGHT / 2]).all(axis=1), at[:, 0] + WIDTH / 2
+
+    for distance in (*range(30), 5e3):
+        state = np.full(len(scenario.plant.states), -0.7 * distance)
+        shapes = draw(scenario, dict.fromkeys(scenario.nodes, belief(state)), scene=scene)
+        assert {shape.frame for shape in shapes} == {arguments[arguments.index("-f") + 1]}
+        assert all(in_picture(shapes, name, on_board)[0].all() for name in ("nodes", "estimates"))
+        if scene.camera.robots:
+            inside, from_left = in_picture(shapes, "pose", on_map)
+            assert (inside & (from_left > CARD_WIDTH)).all()
+            assert in_picture(shapes, "pose_values", on_map)[0].all()
+            assert not in_picture(shapes, "nodes", on_map)[0].any()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from made_up_runs import belief, ring
 
-from duio_core.records import Link, Report, Status
+from duio_core.records import Link, Report, Sighting, Status
 from duio_viz.live.tracker import NetworkTracker
 from duio_viz.palette import SILENT
 
@@ -63,6 +63,17 @@ def test_the_deadline_follows_the_pace_of_the_run(period, deadline):
     before, after = tracker.snapshot(now + 0.99 * deadline), tracker.snapshot(now + 1.01 * deadline)
     assert (before.health["n1"], list(before.links)) == (Status.OK, [("n1", "n2")])
     assert (after.health["n1"], after.links, after.beliefs) == (SILENT, {}, {})
+
+
+def test_sightings_are_those_of_the_step_shown_or_else_recent():
+    tracker = NetworkTracker(ring())
+    for step in range(5):
+        tracker.add_sightings("n1", step, [Sighting("a", (step,)), Sighting("b", (np.nan,))], 0)
+    tracker.add_estimate("n1", 2, belief([0, 0]), 0)
+    assert tracker.snapshot(0.1).sightings == {"n1": [("a", (4,))]}
+    assert tracker.snapshot(1).sightings == {}
+    tracker.add_truth(2, np.zeros(2), 1)
+    assert tracker.snapshot(1).sightings == {"n1": [("a", (2,))]}
 
 
 def test_a_node_that_waits_again_shows_no_old_estimate():

@@ -12,6 +12,7 @@ from duio.deploy.viewers import missing_viewer, viewer_command
 # rviz shows an error in place of a class that no plugin exports.
 EXPORTED = {
     "rviz_common/Displays",
+    "rviz_common/Views",
     *(
         f"rviz_default_plugins/{name}"
         for name in ("Grid", "MarkerArray", "Measure", "MoveCamera", "TopDownOrtho")
@@ -43,15 +44,15 @@ def test_a_configuration_shows_the_markers_without_a_click(name):
 
 
 @pytest.mark.parametrize(("namespace", "prefix"), [("/", ""), ("a/b/", "/a/b"), ("/duio", "/duio")])
-def test_rqt_gets_whole_names_with_an_index(namespace, prefix):
+def test_rqt_gets_the_pace_and_whole_names_with_an_index(namespace, prefix):
     scenario = ring(node_names=["left-wheel", "gps"])
     estimates = [f"{prefix}/left_wheel/estimate/state[{index}]" for index in (0, 1)]
     truths = [f"{prefix}/truth/state[{index}]" for index in (0, 1)]
 
-    real = viewer_command("rqt", scenario, namespace, simulated=False)
-    simulated = viewer_command("rqt", scenario, namespace, simulated=True)
-    assert list(real.arguments[2:]) == estimates
-    assert sorted(simulated.arguments[2:]) == [*estimates, *truths]
+    real = viewer_command("rqt", scenario, namespace, simulated=False, speed=4)
+    simulated = viewer_command("rqt", scenario, namespace, simulated=True, speed=4)
+    assert list(real.arguments[2:]) == ["0.1", *estimates]
+    assert sorted(simulated.arguments[2:]) == [*estimates, *truths, "0.025"]
 
 
 @pytest.mark.parametrize(("viewer", "debian"), [("rviz", "rviz2"), ("rqt", "rqt-plot")])

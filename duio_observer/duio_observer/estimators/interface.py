@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from duio_core.linalg import Array
+from duio_core.records import Fault as Fault
 from duio_core.records import Status
 from duio_observer.sensing.feed import Reading
 
@@ -40,16 +41,6 @@ class Message(Protocol):
 
     @property
     def round(self) -> int: ...
-
-
-class Fault(Protocol):
-    """A reason for a status other than OK, whose `str` is for the user.
-
-    It is hashable, and stays equal to itself while it lasts: a size that varies is not compared.
-    """
-
-    @property
-    def status(self) -> Status: ...
 
 
 def describe(faults: Iterable[Fault]) -> str:

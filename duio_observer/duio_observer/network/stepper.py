@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from duio_core.errors import InputError
@@ -151,7 +152,8 @@ class Stepper:
         if self.estimator is None or (estimate := self.estimate) is None:
             return None
         inputs, detail = self.estimator.inputs(self._state), describe(estimate.faults)
-        return Belief(estimate.state, estimate.variance, *inputs, estimate.status, detail)
+        on_hand = estimate.faults, partial(self.estimator.covariance, self._state)
+        return Belief(estimate.state, estimate.variance, *inputs, estimate.status, detail, *on_hand)
 
     def covariance(self) -> Array:
         """Return the full covariance of that belief."""

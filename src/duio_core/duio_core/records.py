@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 from duio_core.linalg import Array
 
@@ -23,6 +23,16 @@ class Status(IntEnum):
     UNDETECTABLE = 4
     JOINING = 5
     WAITING = 6
+
+
+class Fault(Protocol):
+    """A reason for a status other than OK, whose `str` is for the user.
+
+    It is hashable, and stays equal to itself while it lasts: a size that varies is not compared.
+    """
+
+    @property
+    def status(self) -> Status: ...
 
 
 class Sighting(NamedTuple):
@@ -45,6 +55,9 @@ class Belief:
     input_variance: Array
     status: Status
     detail: str = ""
+    faults: tuple[Fault, ...] = ()
+    """What `detail` puts into words. Like `covariance`, they do not travel over ROS."""
+    covariance: Callable[[], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)

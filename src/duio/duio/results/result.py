@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Collection, Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -53,6 +54,9 @@ class Result:
             name: np.empty((steps, len(node.C))) for name, node in scenario.nodes.items()
         }
         self.events: list[Event] = []
+        # For the report: the beliefs with faults, and a few dozen with their covariance.
+        self._whole: dict[tuple[str, int], Belief] = {}
+        self._stride = 2 ** (steps // 64).bit_length()
         for item in items:
             if isinstance(item, Event):
                 self.events.append(item)
@@ -73,7 +77,7 @@ class Result:
         return math.sqrt(np.mean(squares)) if squares else math.nan
 
     def plot(self, *, parts: Collection[str] | None = None) -> Figure:
-        """Return a matplotlib figure: all of status, states, errors and inputs, or only `parts`."""
+        """Return a figure of status, map, states, state_errors, errors and inputs, or `parts`."""
         from duio_viz.report.plots import PARTS, plot_run
 
         return plot_run(self._scenario, self._items(), PARTS if parts is None else parts)
@@ -107,6 +111,10 @@ class Result:
                 belief.input_variance,
             )
             self.statuses[name][k] = belief.status
+            if belief.covariance and (k % self._stride == 0 or k == len(self.time) - 1):
+                self._whole[name, k] = replace(belief, covariance=belief.covariance().copy)
+            elif belief.faults:
+                self._whole[name, k] = replace(belief, covariance=None)
 
     def _items(self) -> Iterator[Frame | Event]:
         yield from self._frames()
@@ -117,7 +125,9 @@ class Result:
         for k, time in enumerate(self.time.tolist()):
             beliefs = {}
             for name, statuses in self.statuses.items():
-                if statuses[k] != Status.WAITING:
+                if (name, k) in self._whole:
+                    beliefs[name] = self._whole[name, k]
+                elif statuses[k] != Status.WAITING:
                     state, variance, inputs, input_variance = (
                         column[name][k] for column in columns
                     )

@@ -109,8 +109,9 @@ def _node(process: Process, request: LaunchRequest, own_launch: bool, sim_time: 
 
 
 def _viewer(viewer: Literal["rviz", "rqt"], request: LaunchRequest) -> Action:
+    simulated, speed = request.deployment.simulated, request.deployment.speed
     command = viewer_command(
-        viewer, request.scenario, request.namespace, simulated=request.deployment.simulated
+        viewer, request.scenario, request.namespace, simulated=simulated, speed=speed
     )
     if absence := missing_viewer(command):
         return LogInfo(msg=absence)

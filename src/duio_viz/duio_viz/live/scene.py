@@ -2,38 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 from duio_core.scenario import Scenario
-from duio_viz.live.network_board import NetworkBoard
-from duio_viz.live.pose import PoseView
-from duio_viz.live.shapes import Shape, fixed_frame, pose_outputs
-from duio_viz.live.state_board import StateBoard
+from duio_viz.live.board import Board
+from duio_viz.live.camera import BOARD_OFFSET, Camera
+from duio_viz.live.card import card
+from duio_viz.live.shapes import Shape, merged
 from duio_viz.live.tracker import Snapshot
-
-# A robot starts near the origin, so the board makes way for it.
-_BESIDE_A_POSE = -5.3
+from duio_viz.live.world import World
 
 
 class Scene:
-    """A board of about 8.5 m by 5 m in the fixed frame's ground plane, and the poses."""
+    """The board, in the ground plane. With robots there is a map, and the board lies far off."""
 
-    def __init__(self, scenario: Scenario, states: Sequence[str]) -> None:
-        self._frame = fixed_frame(scenario)
-        self._boards = NetworkBoard(scenario), StateBoard(scenario)
-        self._poses = [PoseView(output, states) for output in pose_outputs(scenario)]
+    def __init__(self, scenario: Scenario) -> None:
+        self.camera = Camera(scenario)
+        self._scenario, self._board = scenario, Board(scenario)
+        self._world = World(scenario, self.camera) if self.camera.robots else None
 
-    def shapes(self, snapshot: Snapshot) -> list[Shape]:
-        """Return the shapes that have something to show, each with its frame."""
-        shift = _BESIDE_A_POSE if self._poses else 0.0
-        shapes = [
-            replace(
-                shape, frame=self._frame, points=[(x + shift, y, z) for x, y, z in shape.points]
-            )
-            for board in self._boards
-            for shape in board.shapes(snapshot)
-        ]
-        for pose in self._poses:
-            shapes += pose.shapes(snapshot)
-        return [shape for shape in shapes if shape.points]
+    def shapes(self, snapshot: Snapshot, viewpoint: str) -> list[Shape]:
+        """Return the shapes that have something to show, in metres, each with its frame."""
+        camera, shapes, offset = self.camera, [], 0.0
+        if self._world:
+            shapes = self._world.shapes(snapshot, viewpoint)
+            beside = card(self._scenario, self._world.views, snapshot, viewpoint, camera.cell)
+            shapes += [shape.placed(camera.origin, camera.pixel) for shape in beside]
+            offset = BOARD_OFFSET * camera.pixel
+        x, y, z = camera.origin
+        board = self._board.shapes(snapshot, viewpoint)
+        shapes += [shape.placed((x, y + offset, z), camera.pixel) for shape in board]
+        return merged(replace(s, frame=s.frame or camera.fixed_frame) for s in shapes if s.points)

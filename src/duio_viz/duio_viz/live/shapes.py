@@ -1,28 +1,27 @@
-"""The few things that the monitor draws. Lengths are in metres, colours are #rrggbb."""
+"""The few things that the monitor draws. Colours are #rrggbb."""
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
-
-from duio_core.scenario import Output, Scenario
 
 Point = tuple[float, float, float]
 
 BRIGHT = "#e8ecf1"
-DIM = "#9aa4b2"
+DIM = "#a9b2bf"
 FAINT = "#48505c"
 
-_POSE_FIELDS = frozenset({"x", "y", "z", "roll", "pitch", "yaw"})
+# Pixels that rviz has left for the picture in a window of 1280 × 690, beside its panels.
+# Whatever has text is laid out in these, from the picture's middle.
+WIDTH, HEIGHT = 880, 570
 
 
 @dataclass(frozen=True)
 class Shape:
     group: str
     """The marker's namespace, which rviz lets the user switch off."""
-    kind: Literal["lines", "dots", "text", "arrow", "ellipsoid"]
+    kind: Literal["lines", "path", "dots", "text", "arrow", "ellipsoid"]
     points: Sequence[Point]
     """Lines and arrows take them in pairs."""
     colours: Sequence[str]
@@ -30,26 +29,41 @@ class Shape:
     size: float | Point
     """A line's width, a dot's diameter, a letter's height, or an ellipsoid's three diameters."""
     text: str = ""
+    yaw: float = 0.0
+    """Of an ellipsoid."""
     frame: str | None = None
-    """None on the board."""
+    """None for the fixed frame."""
+
+    def placed(self, origin: Point, pixel: float) -> Shape:
+        """Return a shape that is laid out in pixels at `origin`, with `pixel` metres to each."""
+        assert not isinstance(self.size, tuple)
+        x0, y0, z0 = origin
+        points = [(x0 + pixel * x, y0 + pixel * y, z0 + pixel * z) for x, y, z in self.points]
+        return replace(self, points=points, size=pixel * self.size)
 
 
-def label(group: str, text: str, x: float, y: float, size: float, colour: str = BRIGHT) -> Shape:
-    """Return centred text. rviz reads text byte by byte, so it is reduced to ASCII."""
-    letters = unicodedata.normalize("NFKD", " ".join(text.split()).replace("–", "-"))
-    kept = (c if " " <= c <= "~" else "?" for c in letters if not unicodedata.combining(c))
-    return Shape(group, "text", [(x, y, 0.3)], [colour], size, "".join(kept).strip() or "?")
+def merged(shapes: Iterable[Shape]) -> list[Shape]:
+    """Join a group's lines or dots of one size, since every marker slows rviz down."""
+    alike: dict[object, list[Shape]] = {}
+    for index, shape in enumerate(shapes):
+        joins = shape.kind in ("lines", "dots")
+        key = (shape.group, shape.kind, shape.size, shape.frame) if joins else index
+        alike.setdefault(key, []).append(shape)
+    return [
+        replace(
+            parts[0],
+            points=[point for part in parts for point in part.points],
+            colours=[c for part in parts for c in _colour_per_point(part)],
+        )
+        if len(parts) > 1
+        else parts[0]
+        for parts in alike.values()
+    ]
 
 
-def shorten(text: str, limit: int) -> str:
-    return text if len(text) <= limit else text[: limit - 2] + ".."
+def _colour_per_point(shape: Shape) -> Sequence[str]:
+    return shape.colours if len(shape.colours) > 1 else [*shape.colours] * len(shape.points)
 
 
-def pose_outputs(scenario: Scenario) -> list[Output]:
-    return [output for output in scenario.outputs if _POSE_FIELDS & output.fields.keys()]
-
-
-def fixed_frame(scenario: Scenario) -> str:
-    """Return the board's frame. rviz draws what is in its fixed frame without any transform."""
-    poses = pose_outputs(scenario)
-    return poses[0].frame_id if poses else "map"
+def cross(x: float, y: float, arm: float, z: float = 0.0) -> list[Point]:
+    return [(x + dx * arm, y + dy * arm, z) for dx, dy in ((-1, -1), (1, 1), (-1, 1), (1, -1))]

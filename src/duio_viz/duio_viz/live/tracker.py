@@ -5,15 +5,16 @@ from __future__ import annotations
 import math
 import statistics
 from collections import Counter, deque
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
 
+from duio_core.angles import wrap_rows
 from duio_core.linalg import Array
 from duio_core.models.linear import Model
-from duio_core.records import Belief, Link, Report, Status
+from duio_core.records import Belief, Link, Report, Sighting, Status
 from duio_core.scenario import Scenario
 from duio_viz.palette import SILENT
 
@@ -22,6 +23,8 @@ _MISSED_INTERVALS = 3
 _MIN_TIMEOUT = 1.5
 # How many steps an estimate and its truth may arrive apart.
 _HISTORY = 64
+# Seconds for which a real sighting stays in the picture, or two steps if they take longer.
+_SIGHTING_LIFETIME = 0.5
 
 _Value = TypeVar("_Value")
 
@@ -38,6 +41,13 @@ class Snapshot:
     """By listener and neighbour, as far as live nodes report them."""
     beliefs: Mapping[str, Belief]
     truth: Array | None
+    covariances: Mapping[str, Array] = field(default_factory=dict)
+    """Each node's newest, which may be of another step."""
+    sightings: Mapping[str, Sequence[Sighting]] = field(default_factory=dict)
+    period: float = 0.0
+    """Seconds that a step usually takes."""
+    age: float = 0.0
+    """Seconds since the newest step came."""
 
 
 class _Heartbeat:
@@ -45,15 +55,19 @@ class _Heartbeat:
 
     def __init__(self, dt: float) -> None:
         self._intervals = deque([dt], maxlen=9)
-        self._last_step = self._last_heard = -math.inf
+        self.last_step = self._last_heard = -math.inf
+
+    @property
+    def period(self) -> float:
+        return statistics.median_low(self._intervals)
 
     def heard(self, now: float) -> None:
         self._last_heard = now
 
     def step(self, now: float) -> None:
-        if math.isfinite(self._last_step):
-            self._intervals.append(now - self._last_step)
-        self._last_step = self._last_heard = now
+        if math.isfinite(self.last_step):
+            self._intervals.append(now - self.last_step)
+        self.last_step = self._last_heard = now
 
     def alive(self, now: float, *, stepping: bool = True) -> bool:
         usual = statistics.median_high(self._intervals) if stepping else 0.0
@@ -62,7 +76,8 @@ class _Heartbeat:
 
 class NetworkTracker:
     def __init__(self, scenario: Scenario) -> None:
-        self.states = Model(scenario).states
+        self._size = len(Model(scenario).states)
+        self._periods = math.tau * np.isin(scenario.plant.states, scenario.plant.angles)
         self._plant_states = len(scenario.plant.states)
         self._heartbeats = {name: _Heartbeat(scenario.dt) for name in scenario.nodes}
         self._truth_heartbeat = _Heartbeat(scenario.dt)
@@ -70,11 +85,13 @@ class NetworkTracker:
         self._truths: dict[int, Array] = {}
         self._statuses: dict[str, tuple[Status, str]] = {}
         self._links: dict[str, tuple[Link, ...]] = {}
+        self._covariances: dict[str, Array] = {}
+        # By node and step, when they came and what they were.
+        self._sightings: dict[str, dict[int, tuple[float, list[Sighting]]]] = {}
 
     def add_estimate(self, node: str, step: int, belief: Belief, now: float) -> dict[str, float]:
         """Return the node's RMS error, by its name, if the truth of that step is in."""
-        size = len(self.states)
-        usable = _fits(belief.state, size) and _fits(belief.variance, size)
+        usable = _fits(belief.state, self._size) and _fits(belief.variance, self._size)
         if not usable or (belief.variance < 0).any() or not self._is_new(self._beliefs[node], step):
             return {}
         _keep(self._beliefs[node], step, belief)
@@ -100,6 +117,15 @@ class NetworkTracker:
         self._statuses[node] = report.status, report.detail
         self._links[node] = report.links
 
+    def add_covariance(self, node: str, rows: Array) -> None:
+        if _fits(rows, self._size**2):
+            self._covariances[node] = rows.reshape(self._size, self._size)
+
+    def add_sightings(self, node: str, step: int, seen: Sequence[Sighting], now: float) -> None:
+        history = self._sightings.setdefault(node, {})
+        history.pop(step, None)
+        _keep(history, step, (now, [one for one in seen if np.isfinite(one.values).all()]))
+
     def snapshot(self, now: float) -> Snapshot:
         live = {
             node: (status, detail)
@@ -113,6 +139,16 @@ class NetworkTracker:
         # Values of different steps differ by the plant's motion, which would look like an error.
         holders = Counter(step for node in running for step in self._beliefs[node])
         step = max(holders, key=lambda at: (at in truths, holders[at], at), default=None)
+        beats = [self._heartbeats[node] for node in running]
+        period = min((beat.period for beat in beats), default=0.0)
+        sightings = {}
+        for node, history in self._sightings.items():
+            # Only a simulated sensor numbers its steps.
+            came, newest = next(reversed(history.values()))
+            if truths and step in history:
+                sightings[node] = history[step][1]
+            elif not truths and now - came <= max(_SIGHTING_LIFETIME, 2 * period):
+                sightings[node] = newest
         return Snapshot(
             step=step,
             health={node: live[node][0] if node in live else SILENT for node in self._heartbeats},
@@ -124,6 +160,10 @@ class NetworkTracker:
             },
             beliefs={n: self._beliefs[n][step] for n in running if step in self._beliefs[n]},
             truth=None if step is None else truths.get(step),
+            covariances=dict(self._covariances),
+            sightings=sightings,
+            period=period,
+            age=min((now - beat.last_step for beat in beats), default=0.0),
         )
 
     def _is_new(self, kept: dict[int, _Value], step: int) -> bool:
@@ -136,7 +176,7 @@ class NetworkTracker:
         return step != newest
 
     def _error(self, belief: Belief, step: int) -> float:
-        error = belief.state[: self._plant_states] - self._truths[step]
+        error = wrap_rows(belief.state[: self._plant_states] - self._truths[step], self._periods)
         return math.hypot(*error.tolist()) / math.sqrt(len(error))
 
 

@@ -34,12 +34,18 @@ EVENT_COLOURS = {
 
 
 def time_panels(
-    stack: FigureStack, timeline: Timeline, titles: Sequence[str], curves: int
+    stack: FigureStack,
+    timeline: Timeline,
+    titles: Sequence[str],
+    curves: int,
+    remarks: Sequence[str] = (),
 ) -> tuple[list[Axes], int]:
     """Add panels with the events marked. Return them, and how many bins a curve may have."""
     count = len(titles)
     columns = 1 if count <= 3 else 2 if count <= 10 else 3 if count <= 30 else 4
-    panels = stack.panels(titles, columns, height={1: 1.3, 2: 1.1, 3: 0.9, 4: 0.7}[columns])
+    panels = stack.panels(
+        titles, columns, {1: 1.3, 2: 1.1, 3: 0.9, 4: 0.7}[columns], remarks=remarks
+    )
     events = timeline.events
     for axes in panels:
         span_run(axes, timeline)

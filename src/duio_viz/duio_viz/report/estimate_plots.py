@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
+from duio_core.linalg import Array
 from duio_viz.palette import ACCENT, INK, RULE, SERIES
 from duio_viz.report.curves import (
     area_key,
@@ -17,6 +19,7 @@ from duio_viz.report.curves import (
     time_panels,
     times,
 )
+from duio_viz.report.envelope import Bins
 from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.trace import MAX_PANELS, Trace
 
@@ -54,14 +57,13 @@ def draw_measurements(stack: FigureStack, trace: Trace) -> None:
 def _draw_quantities(
     stack: FigureStack, trace: Trace, title: str, names: Sequence[str], offset: int
 ) -> None:
-    nodes = list(trace.scenario.nodes)
-    legend: list[tuple[Artist, str]] = [
-        line_key(INK, "truth") if trace.has_truth else area_key(RULE, "predicted ±3σ")
+    with_truth = np.isfinite(trace.truth.mean())
+    own = with_truth[offset : offset + len(names)]
+    legend = [
+        *([line_key(INK, "truth")] if own.any() else []),
+        *([] if own.all() else [area_key(RULE, "predicted ±3σ")]),
+        *node_keys(trace),
     ]
-    if trace.by_node:
-        legend += [line_key(colour, name) for name, colour in zip(nodes, SERIES, strict=False)]
-    else:
-        legend.append(line_key(ACCENT, f"mean and range of {len(nodes)} nodes"))
     stack.heading(heading_for(title, len(names)), legend)
 
     panels, limit = time_panels(stack, trace.timeline, names[:MAX_PANELS], curves=len(legend))
@@ -72,26 +74,39 @@ def _draw_quantities(
     for index, axes in enumerate(panels, start=offset):
         low, mean, high = (values[..., index] for values in pick(estimate))
         shown = [extreme[..., index] for extreme in extremes]
-        if not trace.has_truth:
+        if not with_truth[index]:
             reach = 3 * deviation.mean[:, index]
             band = np.fmin.reduce(mean, axis=1) - reach, np.fmax.reduce(mean, axis=1) + reach
             axes.fill_between(time, *band, color=RULE, linewidth=0)
             # The band's typical extent: a silent sensor may widen it without limit.
             shown += [np.median(e[np.isfinite(e)]) for e in band if np.isfinite(e).any()]
         fit_height(axes, shown, (low, high))
-        if trace.by_node:
-            for node, colour in enumerate(SERIES[: len(nodes)]):
-                draw_curve(axes, time, pick(estimate, node, index), colour, width=0.8)
-        else:
-            draw_curve(axes, time, (low[:, 0], mean[:, 1], high[:, 2]), ACCENT)
-        if trace.has_truth:
-            draw_curve(axes, time, pick(truth, index), INK, width=1.1)
+        draw_nodes(axes, time, trace, estimate, index)
+        draw_curve(axes, time, pick(truth, index), INK, width=1.1)
+
+
+def node_keys(trace: Trace) -> list[tuple[Artist, str]]:
+    nodes = trace.scenario.nodes
+    if trace.by_node:
+        return [line_key(colour, name) for name, colour in zip(nodes, SERIES, strict=False)]
+    return [line_key(ACCENT, f"mean and range of {len(nodes)} nodes")]
+
+
+def draw_nodes(axes: Axes, time: Array, trace: Trace, bins: Bins, index: int) -> None:
+    if trace.by_node:
+        for node, colour in enumerate(SERIES[: len(trace.scenario.nodes)]):
+            draw_curve(axes, time, pick(bins, node, index), colour, width=0.8)
+    else:
+        values = bins.low[:, 0, index], bins.mean[:, 1, index], bins.high[:, 2, index]
+        draw_curve(axes, time, values, ACCENT)
 
 
 def _row_label(trace: Trace, name: str, row: int) -> str:
     node = trace.scenario.nodes[name]
     if node.sources:
         return node.sources[row].label
+    if isinstance(node.measures, tuple):
+        return node.measures[row].text
     (seen,) = np.nonzero(node.C[row])
     if len(seen) == 1 and node.C[row, seen[0]] == 1:
         return trace.scenario.plant.states[int(seen[0])]

@@ -25,7 +25,9 @@ def plain(text: str, limit: int = 60) -> str:
     """Return `text` so that matplotlib shows it as it is, cut to `limit` characters."""
     text = " ".join(text.split())
     if len(text) > limit:
-        text = text[: limit - 1] + "…"
+        # Names that begin alike differ at their ends.
+        tail = (limit - 1) // 2
+        text = f"{text[: limit - 1 - tail]}…{text[-tail:]}"
     # Dollars would start mathematics, and a legend skips a label that starts with an underscore.
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
@@ -78,8 +80,15 @@ class FigureStack:
                 columnspacing=1.2,
             )
 
-    def panels(self, titles: Sequence[str], columns: int, height: float) -> list[Axes]:
-        """Add a grid of panels over time. An empty title takes no room."""
+    def panels(
+        self,
+        titles: Sequence[str],
+        columns: int,
+        height: float,
+        x_label: str = "time (s)",
+        remarks: Sequence[str] = (),
+    ) -> list[Axes]:
+        """Add a grid of panels. An empty title takes no room, and a remark follows its title."""
         width = (self.inner_width - (columns - 1) * _COLUMN_GAP) / columns
         made = []
         for first in range(0, len(titles), columns):
@@ -88,15 +97,22 @@ class FigureStack:
                 axes = self._add(_LEFT + column * (width + _COLUMN_GAP), width, height)
                 _style(axes, ticks=max(3, int(width * 1.3)))
                 # Centred, since the left corner may hold the axis's multiplier.
-                axes.set_title(plain(title, int(width * 14)), size=9.5, color=INK, pad=3, y=1)
+                remark = "".join(remarks[first + column : first + column + 1])
+                text = plain(title, max(8, int(width * 14) - len(remark)))
+                text += f": {remark}" if remark else ""
+                axes.set_title(text, size=9.5, color=INK, pad=3, y=1)
                 if first + column + columns >= len(titles):
-                    axes.set_xlabel("time (s)", size=FONT_SIZE, color=MUTED, labelpad=2)
+                    axes.set_xlabel(x_label, size=FONT_SIZE, color=MUTED, labelpad=2)
                 else:
                     axes.tick_params(labelbottom=False)
                 made.append(axes)
             self._height += height
         self._height += _TIME_AXIS
         return made
+
+    def aspect(self, axes: Axes) -> float:
+        """Return a panel's width over its height."""
+        return next(width / height for one, _, _, width, height in self._boxes if one is axes)
 
     def finish(self) -> Figure:
         self._figure.set_size_inches(self._width, self._height)

@@ -66,6 +66,7 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
     environment.filters["number"] = _number
     environment.filters["radius"] = lambda radius: _number(radius, radius_precision(radius))
     environment.filters["seconds"] = lambda time: f"{round(time, 6):,.10g} s"
+    environment.filters["at"] = lambda tick: timeline.start + tick * timeline.dt
     template = files("duio_viz.report").joinpath("report.html").read_text(encoding="utf-8")
     return environment.from_string(template).render(
         title=title,
@@ -78,6 +79,9 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         rms=math.sqrt(trace.pooled_square_error()),
         settled=None if trace.settled is None else timeline.start + trace.settled * timeline.dt,
         rows=rows,
+        fault_log=trace.fault_log,
+        health=HEALTH,
+        states_with_truth=int(trace.with_truth.sum()),
         network=network,
         charts=charts,
         event_colours=EVENT_COLOURS,

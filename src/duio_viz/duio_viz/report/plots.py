@@ -13,10 +13,12 @@ from duio_core.scenario import Scenario
 from duio_viz.report.error_plots import draw_errors
 from duio_viz.report.estimate_plots import draw_inputs, draw_measurements, draw_states
 from duio_viz.report.figure_stack import FigureStack
+from duio_viz.report.map_plot import draw_map
 from duio_viz.report.network_plots import draw_health
+from duio_viz.report.state_error_plots import draw_state_errors
 from duio_viz.report.trace import Trace
 
-PARTS = ("status", "states", "measurements", "errors", "inputs")
+PARTS = ("status", "map", "states", "state_errors", "measurements", "errors", "inputs")
 
 
 def plot_run(
@@ -46,10 +48,12 @@ def sections(trace: Trace) -> dict[str, Callable[[FigureStack, Trace], None]]:
     """Return what draws each part that this run has data for, by name and in order."""
     if not trace.timeline.ticks:
         return {}
-    measured = not trace.has_truth and np.isfinite(trace.measured.mean()).any()
+    measured = not trace.with_truth.all() and np.isfinite(trace.measured.mean()).any()
     parts = (
         ("status", draw_health, True),
+        ("map", draw_map, trace.tracks.robots),
         ("states", draw_states, True),
+        ("state_errors", draw_state_errors, trace.has_truth),
         ("measurements", draw_measurements, measured),
         ("errors", draw_errors, True),
         ("inputs", draw_inputs, trace.scenario.unknown_inputs),

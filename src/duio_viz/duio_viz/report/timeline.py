@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 
 from duio_core.records import Event, Frame
+from duio_viz.number_format import WALL_CLOCK
 
 # A flapping link must not grow the report without limit.
 MAX_EVENTS = 200
 
-# A run that starts later than this many seconds is on a wall clock, and is plotted from zero.
-_WALL_CLOCK = 1e6
 # A gap of more steps than this, and than the run so far, would squeeze the run out of the picture.
 _LONGEST_GAP = 1000
 
@@ -36,7 +35,7 @@ class Timeline:
         last = self.last_frame
         gap = frame.step - last.step if last else 1
         if last is None:
-            self.start = frame.time if abs(frame.time) < _WALL_CLOCK else 0.0
+            self.start = frame.time if abs(frame.time) < WALL_CLOCK else 0.0
         elif not 0 < gap <= max(_LONGEST_GAP, self.ticks):
             resets = [event for event in self._pending if event.kind == "reset"]
             same_plant = frame.truth is not None and last.truth is not None

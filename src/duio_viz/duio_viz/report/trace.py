@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-import numpy as np
+import math
 
+import numpy as np
+from numpy.typing import NDArray
+
+from duio_core.angles import wrap_rows
 from duio_core.linalg import Array
+from duio_core.models import node_sensor
 from duio_core.records import UNKNOWN_VARIANCE, Event, Frame, Status
 from duio_core.scenario import Scenario
 from duio_viz.palette import SERIES, SILENT
 from duio_viz.report.envelope import Envelope
+from duio_viz.report.fault_log import FaultLog
 from duio_viz.report.timeline import Timeline
+from duio_viz.report.tracks import Tracks
 
 # A figure with more panels than this is no longer read.
 MAX_PANELS = 60
@@ -28,6 +35,7 @@ class Trace:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.timeline = Timeline(scenario.dt)
+        self.tracks, self.fault_log = Tracks(scenario), FaultLog()
         self.has_truth = False
         self.by_node = len(scenario.nodes) <= len(SERIES)
         """Whether each node's estimate is kept, or else the least, mean and greatest of all."""
@@ -38,18 +46,21 @@ class Trace:
 
         self._states = len(scenario.plant.states)
         self._index = {name: index for index, name in enumerate(scenario.nodes)}
-        self._row_nodes = [self._index[name] for name, _ in self.rows]
         self._first_row = {name: at for at, (name, row) in enumerate(self.rows) if row == 0}
-        self._C = np.array([scenario.nodes[name].C[row] for name, row in self.rows])
         nodes, quantities = len(self._index), self._states + len(scenario.unknown_inputs)
+        names = (*scenario.plant.states, *scenario.unknown_inputs)
+        self._periods = math.tau * np.isin(names, scenario.plant.angles)
 
         self.truth = Envelope((quantities,))
         self.estimate = Envelope((nodes if self.by_node else 3, quantities))
+        self.error = Envelope((nodes if self.by_node else 3, self._states))
+        self.deviation_range = Envelope((2, self._states))
+        """The least and the greatest of the nodes' predicted standard deviations."""
         self.deviation = Envelope((quantities,))
         """The predicted standard deviation, as the root of the nodes' mean variance."""
         self.measured = Envelope((len(self.rows),))
         self.fitted = Envelope((len(self.rows),))
-        """C x̂ of the node that has the sensor."""
+        """What the estimate of the node that has the sensor predicts for it."""
         self.square_error = Envelope((nodes,))
         """Over the states that the node can detect; from the nodes' mean if there is no truth."""
         self.square_error_of_all = Envelope((nodes,))
@@ -60,6 +71,8 @@ class Trace:
         self.settled: int | None = None
         """The first tick at which no node was still converging."""
         self._settled_square_error = Envelope((nodes,))
+        # Per state, from `settled` on: the errors beyond their own node's 3σ, and all errors.
+        self._beyond, self._compared = np.zeros(self._states), np.zeros(self._states)
 
         batch = min(256, max(4, _BATCH_VALUES // (nodes * quantities)))
         self._ticks: list[int] = []
@@ -76,6 +89,8 @@ class Trace:
         tick = self.timeline.advance(item)
         if tick is None:
             return
+        self.tracks.add(tick, item)
+        self.fault_log.add(tick, item.beliefs)
         slot, n = len(self._ticks), self._states
         values, variances = self._values[slot], self._variances[slot]
         for name, belief in item.beliefs.items():
@@ -89,7 +104,8 @@ class Trace:
         if item.truth is not None:
             self.has_truth = True
             self._truth[slot, :n] = item.truth.state[:n]
-            self._truth[slot, n:] = item.truth.inputs
+            if len(item.truth.inputs):
+                self._truth[slot, n:] = item.truth.inputs
         for name, sample in item.measurements.items():
             if name in self._first_row:
                 first = self._first_row[name]
@@ -110,6 +126,14 @@ class Trace:
         for buffer in (self._values, self._variances, self._truth, self._measured):
             buffer.fill(np.nan)
         self._health.fill(SILENT)
+
+    @property
+    def with_truth(self) -> NDArray[np.bool_]:
+        """For each state, whether the run has its truth. A recording may have only some."""
+        return np.isfinite(self.truth.mean()[: self._states])
+
+    def share_beyond_3_sigma(self) -> Array:
+        return np.asarray(self._beyond / np.where(self._compared > 0, self._compared, np.nan))
 
     def mean_square_error(self) -> Array:
         """Return each node's, from `settled` on, or over the whole of a run that never settled."""
@@ -133,36 +157,77 @@ class Trace:
         count, n = len(ticks), self._states
         values, truth, health = self._values[:count], self._truth[:count], self._health[:count]
         undetectable = self._variances[:count] >= UNKNOWN_VARIANCE
-        known = np.where(undetectable, np.nan, values)
         variances = np.where(undetectable, np.nan, self._variances[:count])
-        consensus = _mean(known, axis=1)
+        if self._periods.any():
+            truth = wrap_rows(truth, self._periods)
+            values = self._on_one_turn(values, np.where(undetectable, np.nan, values), truth)
+        known = np.where(undetectable, np.nan, values)
 
         self.truth.add(ticks, truth)
-        if self.by_node:
-            self.estimate.add(ticks, known)
-        else:
-            spread = np.fmin.reduce(known, axis=1), consensus, np.fmax.reduce(known, axis=1)
-            self.estimate.add(ticks, np.stack(spread, axis=1))
+        self.estimate.add(ticks, self._by_node(known))
         self.deviation.add(ticks, np.sqrt(_mean(variances, axis=1)))
-        if self.rows:
-            self.measured.add(ticks, self._measured[:count])
-            self.fitted.add(ticks, (values[:, self._row_nodes, :n] * self._C).sum(axis=2))
-
-        reference = (truth if self.has_truth else consensus)[:, None, :n]
-        squares = np.minimum(_mean((known[..., :n] - reference) ** 2, axis=2), _MAX_SQUARE)
-        self.square_error.add(ticks, squares)
+        self.health.add(ticks, health)
+        self.health_counts += (health[..., None] == np.arange(SILENT + 1)).sum(axis=0)
+        if self.rows and np.isnan(truth[:, :n]).any():
+            self._fold_measurements(ticks, values[..., :n])
         converged = (health != Status.CONVERGING).all(axis=1) & (health != SILENT).any(axis=1)
         if self.settled is None and converged.any():
             self.settled = int(ticks[converged][0])
+        reference = (truth if self.has_truth else _mean(known, axis=1))[:, None, :n]
+        self._fold_errors(
+            ticks, values[..., :n] - reference, variances[..., :n], undetectable[..., :n]
+        )
+
+    def _fold_errors(
+        self, ticks: Array, of_all: Array, variances: Array, undetectable: NDArray[np.bool_]
+    ) -> None:
+        errors = np.where(undetectable, np.nan, of_all)
+        self.error.add(ticks, self._by_node(errors))
+        extremes = np.fmin.reduce(variances, axis=1), np.fmax.reduce(variances, axis=1)
+        self.deviation_range.add(ticks, np.sqrt(np.stack(extremes, axis=1)))
+        squares = np.minimum(_mean(errors**2, axis=2), _MAX_SQUARE)
+        self.square_error.add(ticks, squares)
+        affected = (undetectable & ~np.isnan(of_all)).any(axis=2)
+        self.square_error_of_all.add(ticks, np.where(affected, _mean(of_all**2, axis=2), np.nan))
+        self.variance.add(ticks, _mean(np.where(np.isnan(errors), np.nan, variances), axis=2))
         if self.settled is not None:
             after = ticks >= self.settled
             self._settled_square_error.add(ticks[after], squares[after])
-        whole = ((values[..., :n] - reference) ** 2).mean(axis=2)
-        affected = undetectable[..., :n].any(axis=2)
-        self.square_error_of_all.add(ticks, np.where(affected, whole, np.nan))
-        self.variance.add(ticks, _mean(variances[..., :n], axis=2))
-        self.health.add(ticks, health)
-        self.health_counts += (health[..., None] == np.arange(SILENT + 1)).sum(axis=0)
+            self._beyond += (errors[after] ** 2 > 9 * variances[after]).sum(axis=(0, 1))
+            self._compared += (~np.isnan(errors[after])).sum(axis=(0, 1))
+
+    def _fold_measurements(self, ticks: Array, states: Array) -> None:
+        plant = self.scenario.plant
+        # The inputs are not at hand, so a row that depends on one is not predicted.
+        no_inputs = np.zeros(len(plant.inputs) + len(plant.disturbances))
+        fitted, periods = [], []
+        for name in self._first_row:
+            sensor, own = node_sensor(self.scenario, name), states[:, self._index[name]]
+            if sensor.linear:
+                _, C, D = sensor.expect(np.zeros(self._states), no_inputs)
+                expected = own @ C.T
+            else:
+                each = [sensor.expect(state, no_inputs) for state in own]
+                expected, D = np.array([one.y for one in each]), np.nan_to_num(each[-1].D)
+            fitted.append(np.where(D.any(axis=1), np.nan, expected))
+            periods.append(sensor.periods)
+        kept = slice(len(self.rows))
+        predicted, measured = np.hstack(fitted)[:, kept], self._measured[: len(ticks)]
+        nearest = predicted + wrap_rows(measured - predicted, np.hstack(periods)[kept])
+        self.measured.add(ticks, np.where(np.isnan(nearest), measured, nearest))
+        self.fitted.add(ticks, predicted)
+
+    def _on_one_turn(self, values: Array, known: Array, truth: Array) -> Array:
+        """Move each angle by whole turns to beside the truth, or else beside one node's."""
+        beside = np.where(np.isnan(truth), np.fmax.reduce(known, axis=1), truth)[:, None]
+        moved = beside + wrap_rows(values - beside, self._periods)
+        return np.where((self._periods > 0) & ~np.isnan(moved), moved, values)
+
+    def _by_node(self, values: Array) -> Array:
+        if self.by_node:
+            return values
+        spread = np.fmin.reduce(values, axis=1), _mean(values, 1), np.fmax.reduce(values, axis=1)
+        return np.stack(spread, axis=1)
 
 
 def _mean(values: Array, axis: int) -> Array:

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from functools import cache
 
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, Quaternion, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from duio_viz.live import shapes
+from duio_viz.live.text import SPACE
 
 # Should the monitor die, rviz must not go on showing a healthy network.
 LIFETIME = 3
 
 _TYPES = {
     "lines": Marker.LINE_LIST,
+    "path": Marker.LINE_STRIP,
     "dots": Marker.SPHERE_LIST,
     "text": Marker.TEXT_VIEW_FACING,
     "arrow": Marker.ARROW,
@@ -52,14 +55,15 @@ def _marker(shape: shapes.Shape, number: int) -> Marker:
     marker = Marker(ns=shape.group, id=number, type=_TYPES[shape.kind], text=shape.text)
     marker.header.frame_id = shape.frame
     marker.lifetime.sec = LIFETIME
-    x, y, z = _bounded(_scale(shape))
+    x, y, z = bounded(_scale(shape))
     marker.scale = Vector3(x=x, y=y, z=z)
     marker.color = _colour(shape.colours[0], 0.35 if shape.kind == "ellipsoid" else 1.0)
     if len(shape.colours) > 1:
         marker.colors = [_colour(colour, 1.0) for colour in shape.colours]
-    points = [Point(x=x, y=y, z=z) for x, y, z in map(_bounded, shape.points)]
+    points = [Point(x=x, y=y, z=z) for x, y, z in map(bounded, shape.points)]
     if shape.kind in ("text", "ellipsoid"):
         marker.pose.position = points[0]
+        marker.pose.orientation = Quaternion(z=math.sin(shape.yaw / 2), w=math.cos(shape.yaw / 2))
     else:
         marker.points = points
     return marker
@@ -71,15 +75,16 @@ def _scale(shape: shapes.Shape) -> shapes.Point:
         return size
     return {
         "lines": (size, 0.0, 0.0),
+        "path": (size, 0.0, 0.0),
         "dots": (size, size, size),
-        # x is the width of a space, whose default suits letters a metre high.
-        "text": (0.6 * size, 0.0, size),
+        # x is twice the width of a space, whose default suits letters a metre high.
+        "text": (2 * SPACE * size, 0.0, size),
         # The shaft's diameter, the head's diameter and the head's length.
-        "arrow": (size, 2.5 * size, 0.2),
+        "arrow": (size, 2.6 * size, 2.6 * size),
     }[shape.kind]
 
 
-def _bounded(point: shapes.Point) -> list[float]:
+def bounded(point: shapes.Point) -> list[float]:
     return [float(min(max(value, -_MAX_COORDINATE), _MAX_COORDINATE)) for value in point]
 
 

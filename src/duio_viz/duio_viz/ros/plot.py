@@ -1,4 +1,4 @@
-"""Opens rqt_plot on the fields given as arguments, once their topics exist.
+"""Opens rqt_plot once its topics exist. The arguments are the seconds per step, and the fields.
 
 rqt_plot looks its arguments up once, just after it has joined the graph, and silently drops those
 that it has not discovered by then. Starting it later does not help, since its own discovery starts
@@ -34,6 +34,8 @@ def wait_for_topics(node: Node, fields: Sequence[str], timeout: float) -> list[s
 
 
 def main() -> int:
+    # rqt reads the rest of the command line itself.
+    period = float(sys.argv.pop(1))
     try:
         # Signals are left to rqt.
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
@@ -43,7 +45,7 @@ def main() -> int:
         from duio_viz.ros.plot_window import show
     except KeyboardInterrupt:
         return 0
-    return show()
+    return show(period)
 
 
 if __name__ == "__main__":
