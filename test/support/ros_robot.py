@@ -34,6 +34,12 @@ class Robot:
         self._publishers[topic].publish(message)
         self.settle()
 
+    def tick(self, seconds, messages):
+        """Publish the clock and some (topic, message) pairs, and only then wait."""
+        for topic, message in [("/clock", Clock(clock=stamp_at(seconds))), *messages]:
+            self._publishers[topic].publish(message)
+        self.settle()
+
     def settle(self):
         """A process answers a request only after it has dealt with what was sent before."""
         for client in self._clients:

@@ -21,10 +21,11 @@ from duio_core.models import node_sensor, plant_dynamics, sighting_sensors
 from duio_core.scenario import Scenario
 
 STRETCHES = 3
-# Of rows and directions of unit length. Rounding stays far below it, and any usable sensor above.
-_SEEN = 1e-7
-# Leaving out a direction of this size must not tilt the others enough to be seen.
-_VANISHED = 1e-11
+# What a row of unit length shows of an error that began with unit length.
+# Rounding stays far below it, and any usable sensor above.
+_SEEN = 1e-6
+# Errors are followed between these sizes, so that the rounding of one never passes for another.
+_VANISHED, _LARGEST = 1e-11, 1e3
 # An error that keeps less than this share of its size over a stretch dies away by itself.
 _LASTING = 0.2
 # A state's least share of a direction of unit length, for that direction to put it wrong.
@@ -87,12 +88,10 @@ class Observability:
             # Samples may depend on the inputs too, so the columns cover x⁺ and u.
             F = np.block([[step.A @ F, step.B @ pick], [np.zeros((len(pick), F.shape[1])), pick]])
             U, sizes = _directions(F, _VANISHED)
-            shown = np.vstack([step.rows[name] for name in group]) @ U
+            F = U * np.minimum(sizes, _LARGEST)
+            shown = np.vstack([step.rows[name] for name in group]) @ F
             _, values, Vt = svd(np.linalg.qr(shown, mode="r") if shown.size else shown)
-            hidden = Vt[int(np.sum(values > _SEEN)) :].T
-            F = U[:n] @ hidden
-            if F.size:
-                F = F @ np.linalg.inv(np.linalg.qr(hidden / sizes[:, None], mode="r"))
+            F = F[:n] @ Vt[int(np.sum(values > _SEEN)) :].T
         return np.asarray(np.linalg.norm(_directions(F, _LASTING)[0], axis=1) > _INVOLVED)
 
 

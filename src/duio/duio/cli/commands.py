@@ -64,11 +64,22 @@ class Options:
 
     def load(self) -> Scenario:
         path = locate(self.scenario)
-        check_writable([self.csv, self.report, self.output], [path, self.gains, self.recording])
-        return with_options(load_scenario(path), steps=self.steps, **self.overrides)
+        scenario = with_options(load_scenario(path), steps=self.steps, **self.overrides)
+        read = [path, self.gains, self.recording]
+        if self.recording:
+            # The files of a folder, and the truth in or beside it.
+            sources = [one for node in scenario.nodes.values() for one in node.sources]
+            files = [one.file for one in (*sources, *scenario.input_sources.values())]
+            seeing = (node.sightings.source for node in scenario.nodes.values() if node.sightings)
+            files += [one.file for one in seeing if one]
+            read += [self.recording / file for file in (*files, scenario.truth_file) if file]
+            read += [self.recording.parent / scenario.truth_file] if scenario.truth_file else []
+        check_writable([self.csv, self.report, self.output], read)
+        return scenario
 
     def outputs(self, scenario: Scenario, verb: str) -> RunOutputs:
-        return RunOutputs(scenario, f"{scenario.name}, {verb}", Destinations(self.csv, self.report))
+        destinations = Destinations(self.csv, self.report, truth_rows=self.recording is None)
+        return RunOutputs(scenario, f"{scenario.name}, {verb}", destinations)
 
     def show(self, document: dict[str, Any], text: str) -> None:
         click.echo(json.dumps(document, indent=2) if self.as_json else text)
@@ -139,8 +150,15 @@ def replay(options: Options) -> int:
     for warning in player.warnings:
         _warn(warning)
     summary, sources = outputs.summary, player.sources
-    extra = {"sources": [asdict(source) for source in sources], "warnings": player.warnings}
-    text = f"{tables.run_text(summary, result.figures)}\n\n{sources_text(sources, scenario)}"
+    extra: dict[str, Any] = {
+        "sources": [asdict(source) for source in sources],
+        "warnings": player.warnings,
+    }
+    sections = [tables.run_text(summary, result.figures), sources_text(sources, scenario)]
+    if player.score:
+        extra["score"] = score = player.score.to_json()
+        sections.insert(1, tables.score_text(score))
+    text = "\n\n".join(sections)
     options.show(summary.to_json(result.figures) | extra, text)
     return _INTERRUPTED if outputs.interrupted else 0
 

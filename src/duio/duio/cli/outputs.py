@@ -6,7 +6,7 @@ import os
 import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from duio.results.csv_output import CsvWriter
@@ -22,6 +22,8 @@ from duio_core.scenario import Scenario
 class Destinations:
     csv: Path | None
     report: Path | None
+    truth_rows: bool = True
+    """Whether the CSV file repeats the truth. That of a recording has a file already."""
 
 
 def check_writable(targets: Sequence[Path | None], sources: Sequence[Path | None]) -> None:
@@ -64,7 +66,9 @@ class RunOutputs:
                     for item in items:
                         self.summary.add(item)
                         if table and isinstance(item, Frame):
-                            table.add(item)
+                            table.add(
+                                item if self._destinations.truth_rows else replace(item, truth=None)
+                            )
                         if report:
                             report.add(item)
                         if self.interrupted:

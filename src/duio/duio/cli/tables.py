@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 from duio.results.summary import RunSummary
 from duio_core.gains import Figures
 from duio_viz.number_format import radius_precision
-
-if TYPE_CHECKING:
-    pass
 
 Cell = str | float | None
 
@@ -104,3 +101,27 @@ def run_text(summary: RunSummary, figures: Figures | None) -> str:
     if summary.events:
         lines += ["", *(f"{event.time:8.1f} s  {event.text}" for event in summary.events)]
     return "\n".join(lines)
+
+
+def score_text(score: Mapping[str, Any]) -> str:
+    def row(name: str, one: Mapping[str, Any], alone: Mapping[str, Any]) -> list[Cell]:
+        shares = (one[key] for key in ("beyond_3_sigma", "unknown"))
+        beyond, unknown = (None if share is None else f"{share:.2%}" for share in shares)
+        figures = [
+            one["own_rms"],
+            one["rms"],
+            beyond,
+            one["nees"],
+            unknown if one["unknown"] else None,
+        ]
+        return [name, *figures, alone.get("own_rms"), alone.get("rms")]
+
+    alone = score["alone"]
+    rows = [row(name, one, alone["nodes"][name]) for name, one in score["nodes"].items()]
+    rows += [row("all", score, alone), row("centralised", score["centralised"], {})]
+    header = ["node", "about itself", "about all", "beyond 3σ", "NEES", "unknown"]
+    header += ["alone: itself", "alone: all"]
+    what = "distance from the true position" if score["of"] == "position" else "error of the states"
+    if score["rms"] is None:
+        return "Nothing could be scored: the truth covers no step at which its states were known."
+    return f"RMS {what}:\n\n{table(header, rows)}"

@@ -5,22 +5,27 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain, pairwise
 
 import numpy as np
 
 from duio.offline.advice import Adviser, Tallies
+from duio.offline.baselines import Baselines
 from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
-from duio.recordings import Record, open_recording
+from duio.recordings import Record, open_recording, open_truth
+from duio.recordings.truth import Truth as TruthFile
 from duio.results.collector import FrameCollector
+from duio.results.score import Score
 from duio.results.summary import StepCounter
 from duio_core.errors import InputError
 from duio_core.files import PathLike
 from duio_core.gains import Design
+from duio_core.linalg import Array
 from duio_core.names import ros_name
-from duio_core.records import Event, Frame
+from duio_core.records import Event, Frame, Truth
 from duio_core.scenario import Scenario, SightingSource, Source
 from duio_core.simulated_network import SimulatedNetwork
 from duio_design.methods import designer
@@ -63,13 +68,17 @@ def _without_leaps(records: Iterable[Record], dt: float) -> Iterator[Record]:
 
 
 class Replay:
-    """Iterate over `run` once; `sources` and `warnings` are then complete."""
+    """Iterate over `run` once; `sources`, `score` and `warnings` are then complete."""
 
     def __init__(self, scenario: Scenario, design: Design, *, redesign: bool = True) -> None:
         require_sources(scenario)
         self.warnings: list[str] = []
         self._scenario = scenario
-        conditions = Conditions(SimulatedNetwork(scenario, faults=()), starts_together=True)
+        self.score: Score | None = None
+        self._truth: TruthFile | None = None
+        self._baselines: Baselines | None = None
+        links = SimulatedNetwork(scenario, (), self._true_state if scenario.truth_file else None)
+        conditions = Conditions(links, starts_together=True)
         self._network = Network(scenario, design, conditions, redesign=redesign)
         self._feeds = {name: stamped_feed(scenario, name) for name in scenario.nodes}
         self._tallies = {
@@ -95,6 +104,8 @@ class Replay:
         return self._adviser.summaries(self._try)
 
     def _try(self, scenario: Scenario, records: list[Record]) -> Tallies:
+        # Trials are not scored, and have every radio within reach.
+        scenario = replace(scenario, truth_file=None)
         trial = Replay(scenario, designer.design(scenario), redesign=self._redesign)
         deque(trial._play(records), maxlen=0)
         return trial._tallies
@@ -107,18 +118,48 @@ class Replay:
         namespace: str | None = None,
     ) -> Iterator[Frame | Event]:
         column, dt = self._scenario.time_column, self._scenario.dt
-        with open_recording(path, [*self._users], column, dt=dt, namespace=namespace) as recording:
+        with ExitStack() as stack:
+            recording = stack.enter_context(
+                open_recording(path, [*self._users], column, dt=dt, namespace=namespace)
+            )
+            if self._scenario.truth_file:
+                self._truth = stack.enter_context(open_truth(path, self._scenario))
+                self.score = Score(self._scenario, self._true_state)
+                self._baselines = Baselines(self._scenario, self.score)
+            elif self._scenario.simulation.radio_range:
+                self.warnings.append("simulation.radio_range is ignored without recording.truth")
             counter = StepCounter(self._scenario)
             for item in self._play(map(self._adviser.keep, _without_leaps(recording, dt))):
                 progress(recording.fraction)
-                yield item
-                if steps and isinstance(item, Frame) and counter.add(item) + 1 >= steps:
+                if isinstance(item, Event):
+                    yield item
+                    continue
+                counted, place = counter.steps, counter.add(item)
+                # A late row has a frame of its own, and a step's truth comes only once.
+                yield self._scored(item, with_truth=place == counted)
+                if steps and place + 1 >= steps:
                     break
+            if self._truth and self._baselines:
+                self._baselines.finish()
+                self.warnings += self._truth.warnings
             self.warnings += recording.warnings
         channels = [channel for feed in self._feeds.values() for channel in feed.channels]
         self.warnings += map(str, source_diagnoses(channels))
         if not any(feed.started for feed in self._feeds.values()):
             raise InputError(" ".join([f"{path} holds no usable sample.", *self.warnings]))
+
+    def _true_state(self, step: int) -> Array:
+        assert self._truth is not None
+        return self._truth.at(step * self._scenario.dt)
+
+    def _scored(self, frame: Frame, *, with_truth: bool) -> Frame:
+        if self.score is None:
+            return frame
+        for name, belief in frame.beliefs.items():
+            self.score.network.add(name, frame.step, belief.state, belief.variance)
+        inputs = np.full(len(self._scenario.unknown_inputs), np.nan)
+        truth = Truth(self.score.truth(frame.step), inputs)
+        return replace(frame, truth=truth) if with_truth else frame
 
     def _play(self, records: Iterable[Record]) -> Iterator[Frame | Event]:
         users, dt = list(self._users.values()), self._scenario.dt
@@ -157,6 +198,8 @@ class Replay:
             deadline = min(steppers[name].deadline for name in behind)
             yield from self._advance(deadline, behind, last)
         yield from self._collector.flush()
+        if self._baselines:
+            self._baselines.finish()
 
     def _next_deadline(self) -> float:
         return min([stepper.deadline for stepper in self._network.steppers.values()])
@@ -173,6 +216,8 @@ class Replay:
             if stepper.restarts > self._restarts:
                 self._restarts = stepper.restarts
                 yield Event(reading.step * dt, "reset", "time jumped, so the observers restart")
+            if self._baselines:
+                self._baselines.add(stepper.name, reading)
             self._tallies[stepper.name].note(outcomes, reading.y)
             used = np.where([row.used for row in outcomes[: len(reading.y)]], reading.y, np.nan)
             yield from self._collector.add(stepper.name, reading.step, stepper.belief(), used)
