@@ -7,9 +7,9 @@ from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from ros_harness import values_of
 from ros_robot import stamp_at
+from sensor_bench import DT, START, Bench, mirror
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64
-from test_sensors import DT, START, Bench, mirror
 from visualization_msgs.msg import Marker, MarkerArray
 
 from duio_msgs.msg import Sighting, Sightings
