@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 from collections import defaultdict
 
 import numpy as np
@@ -14,7 +15,8 @@ from duio.bundled import locate
 from duio_msgs.msg import Report, Sighting, Sightings
 
 ROBOTS = [f"r{k}" for k in range(1, 6)]
-SECONDS, DT = 120, 0.2
+# docs/figures.md gives the result for 120 s, which takes a minute.
+SECONDS, DT = int(os.environ.get("DUIO_MRCLAM_SECONDS", 20)), 0.2
 # The clock's tick, which is the odometry's period.
 TICK = 0.1
 
