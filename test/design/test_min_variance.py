@@ -245,3 +245,10 @@ def test_cvxpy_stays_unloaded():
         "sys.exit('cvxpy' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script, CONFIG / "tclab.yaml"], check=True, timeout=120)
+
+
+@pytest.mark.parametrize("method", ["min_variance", "paper"])
+def test_a_dense_graph_is_refused_before_any_work(method):
+    nodes = {f"n{k}": POSITION for k in range(632)}
+    with pytest.raises(InputError, match=r"links times states is 50,000; .*online"):
+        design(built({"A": [[1]]}, nodes, "full", method=method))

@@ -16,12 +16,14 @@ from duio_core.gains_file import (
     load_gains,
     save_gains,
 )
+from duio_core.gains_file.packing import pack, unpack
 from duio_core.models.linear import Model, fingerprint
 from duio_core.scenario_file import load_scenario, parse_scenario
 
 SAVED = Path(__file__).with_name("format1")
 CART = load_scenario(SAVED / "scenario.yaml")
 TEXT = (SAVED / "paper.json").read_text()
+RELEASED = Path(__file__).parents[1] / "released" / "files"
 EYE = np.eye(3)
 
 
@@ -176,3 +178,27 @@ def test_an_unbounded_figure_stays_valid_json(tmp_path):
     save_gains(dataclasses.replace(design, figures=figures), tmp_path / "gains.json")
     assert '"predicted_rms": null' in (tmp_path / "gains.json").read_text()
     assert load_gains(tmp_path / "gains.json", CART).figures == figures
+
+
+def test_large_gains_travel_packed_and_the_released_form_is_still_accepted():
+    scenario = load_scenario(RELEASED / "ring5_faults.yaml")
+    gains, model = (
+        load_gains(RELEASED / "ring5_faults.gains.json", scenario).nodes["n1"],
+        Model(scenario),
+    )
+    packed = encode_node_gains(gains, fingerprint(scenario), "n1")
+    released = (RELEASED / "ring5_faults.n1.txt").read_text()
+    assert len(packed) < 0.45 * len(released)
+    for text in (packed, released):
+        arrived = decode_node_gains(text, scenario, model.node("n1"))
+        assert arrived.rule.moments[0].tobytes() == gains.rule.moments[0].tobytes()
+
+    data = json.loads(packed)["gains"]["moments"][0]["triangle"]
+    for damaged in (data[:-32], "?" + data[1:], data[32:] + data[:32]):
+        with pytest.raises(InputError, match=r"damaged|cannot use"):
+            decode_node_gains(packed.replace(data, damaged), scenario, model.node("n1"))
+
+
+def test_a_large_matrix_that_is_not_symmetric_keeps_every_bit():
+    matrix = np.random.default_rng(0).normal(size=(9, 9)).T
+    assert unpack(pack(matrix), (9, 9)).tobytes() == matrix.tobytes()

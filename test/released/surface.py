@@ -15,6 +15,7 @@ from click.testing import CliRunner
 
 import duio
 from duio.cli.interface import duio as command
+from duio_core.gains_file import encode_node_gains
 
 SCENARIOS = [
     "building4",
@@ -115,6 +116,10 @@ def _write(folder, manual):
     for name in SCENARIOS:
         (folder / f"{name}.yaml").write_text(run("example", name))
         run("design", name, "-o", folder / f"{name}.gains.json")
+    ring = duio.load_scenario("ring5_faults")
+    design = duio.load_gains(folder / "ring5_faults.gains.json", ring)
+    parameter = encode_node_gains(design.nodes["n1"], design.model, "n1")
+    (folder / "ring5_faults.n1.txt").write_text(parameter)
     random = np.random.default_rng(0)
     lines = ["Time (sec),Heater 1 (%),Temperature 1 (degC),Temperature 2 (degC)"]
     for k in range(80):

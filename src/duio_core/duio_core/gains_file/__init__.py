@@ -9,6 +9,7 @@ from duio_core.gains import Design, NodeGains
 from duio_core.gains_file import envelope
 from duio_core.gains_file.figures import figures_from_json, figures_to_json
 from duio_core.gains_file.node import node_from_json, node_to_json
+from duio_core.gains_file.packing import pack
 from duio_core.models.linear import Model, NodeModel, fingerprint
 from duio_core.scenario import Scenario
 
@@ -55,8 +56,8 @@ def load_gains(path: PathLike, scenario: Scenario) -> Design:
 
 
 def encode_node_gains(gains: NodeGains, model_fingerprint: str, node_name: str) -> str:
-    """Return the text that carries one node's gains to its observer."""
-    content = {"node": node_name, "gains": node_to_json(gains)}
+    """Return the text that carries one node's gains to its observer and to /parameter_events."""
+    content = {"node": node_name, "gains": node_to_json(gains, pack)}
     return envelope.compact(envelope.seal(_PARAMETER, model_fingerprint, content))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 from duio_core import limits
 from duio_core.gains import FixedRule, LostStates, NodeGains, RegressionRule
 from duio_core.gains_file.envelope import RefusedError
+from duio_core.gains_file.packing import unpack
 from duio_core.linalg import Array
 from duio_core.models.linear import NodeModel
 from duio_core.scenario import Scenario
@@ -21,14 +22,16 @@ _OWN_SLACK = 1e-6
 _SHARED_SLACK = 1e-14
 
 
-def node_to_json(gains: NodeGains) -> dict[str, Any]:
+def node_to_json(
+    gains: NodeGains, write: Callable[[Array], Any] = np.ndarray.tolist
+) -> dict[str, Any]:
     data: dict[str, Any] = {"neighbours": list(gains.neighbours)}
     if isinstance(gains.rule, FixedRule):
-        data.update(rule="fixed", K=gains.rule.K.tolist(), G=gains.rule.G.tolist())
+        data.update(rule="fixed", K=write(gains.rule.K), G=write(gains.rule.G))
     else:
-        data.update(rule="regression", moments=[each.tolist() for each in gains.rule.moments])
+        data.update(rule="regression", moments=[write(each) for each in gains.rule.moments])
     data.update(
-        covariance=gains.covariance.tolist(),
+        covariance=write(gains.covariance),
         process_floor=gains.process_floor.tolist(),
         noise_floor=gains.noise_floor.tolist(),
     )
@@ -36,8 +39,8 @@ def node_to_json(gains: NodeGains) -> dict[str, Any]:
         data["lost"] = {
             "names": list(gains.lost.names),
             "reason": gains.lost.reason,
-            "projector": gains.lost.projector.tolist(),
-            "held": gains.lost.held.tolist(),
+            "projector": write(gains.lost.projector),
+            "held": write(gains.lost.held),
         }
     return data
 
@@ -99,7 +102,7 @@ class _Reader:
         return tuple(value)
 
     def array(self, value: Any, key: str, *shape: int) -> Array:
-        cells = np.array(value, dtype=object)
+        cells = np.array(unpack(value, shape) if isinstance(value, dict) else value, dtype=object)
         if cells.shape != shape:
             raise self.refusal(f"{key} has the shape {cells.shape} instead of {shape}")
         if set(map(type, cells.flat)) - {float} or not np.isfinite(cells.astype(float)).all():
