@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from check_cases import edited, sensor, small
+from check_cases import bundled, edited, sensor, small
 
 import duio
 from duio_core.scenario_file import parse_scenario
@@ -81,3 +81,20 @@ def test_the_papers_transient_is_told_and_the_other_methods_have_none(duio_comma
         run = duio.simulate(duio.with_options(duio.load_scenario("ring5"), method=method, steps=80))
         peaks[method] = max(np.abs(one - run.truth).max() for one in run.estimates.values())
     assert peaks["paper"] > 300 > 30 > max(peaks["min_variance"], peaks["online"])
+
+
+def test_a_cut_that_ruins_saved_gains_is_named_and_leaves_online_unharmed(duio_command, tmp_path):
+    simulation = bundled("ring5")["simulation"] | {
+        "steps": 400,
+        "faults": [{"at": 15, "cut": ["n1", "n2"]}],
+    }
+    file, gains = tmp_path / "s.yaml", tmp_path / "gains.json"
+    file.write_text(json.dumps(bundled("ring5", design={}, simulation=simulation)))
+    duio_command("design", file, "-o", gains)
+    fixed = duio_command("simulate", file, "--gains", gains, "--json")
+    assert "--method online" in fixed.err
+    assert "degraded" in {node["status"] for node in json.loads(fixed.out)["nodes"].values()}
+    online = json.loads(duio_command("simulate", file, "--method", "online", "--json").out)
+    assert online["settled_rms"] < 0.022
+    assert {node["status"] for node in online["nodes"].values()} == {"ok"}
+    assert duio_command("simulate", file, "--method", "online", "--gains", gains).status == 2

@@ -103,7 +103,7 @@ def _with_gains(
 
 def _online(network: Network, figures: Figures | None) -> Assessment:
     """Only the nodes of a connected component together must decouple."""
-    scenario, unknown = network.scenario, {}
+    scenario, unknown = network.scenario, dict[str, tuple[str, ...]]()
     components = _components(scenario, network.lost)
     found = _undetectable(network, components)
     for component in connected_components(network.nodes, scenario.neighbours, scenario.graph.loss):

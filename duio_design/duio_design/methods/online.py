@@ -8,7 +8,6 @@ the samples of ever fewer nodes.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +39,8 @@ class Outlook:
 
 def online_figures(scenario: Scenario) -> Figures:
     """Return the predictions, and a note on each state that will be published as unknown."""
-    notes, found, bound = [], {}, None
+    found: dict[str, Outlook] = {}
+    notes, bound = [], None
     if scenario.linear:
         model, bound = Model(scenario), centralised_rms(scenario)
         nodes = [model.node(name) for name in scenario.nodes]
@@ -78,7 +78,7 @@ def outlooks(model: Model, component: Component) -> dict[str, Outlook]:
     stationary = stationary_covariance(centre(model, nodes)) if small else None
     found, by_name, rounds = {}, {node.name: node for node in nodes}, scenario.design.rounds
     for node in nodes:
-        groups: list[Sequence[NodeModel]] = []
+        groups: list[list[NodeModel]] = []
         for near in groups_by_age(list(by_name), component.neighbours, node.name, rounds):
             group = [by_name[name] for name in near]
             if len(groups) > oldest or (stationary is None and decouples(pooled(group))):

@@ -88,7 +88,7 @@ def _figures(
     names: Iterable[str],
     sums: Mapping[str, Array],
     own: Mapping[str, Columns],
-    every: list[Columns],
+    every: Sequence[Columns],
 ) -> dict[str, float | None]:
     names = list(names)
     whole = [sums[name][:, columns] for name in names for columns in every]
