@@ -25,6 +25,7 @@ class Baselines:
     def __init__(self, scenario: Scenario, score: Score) -> None:
         self._model, self._plant = network_model(scenario), scenario.plant
         self._filter, self._score = Filter(self._model), score
+        self._targets = scenario.targets
         self._lag = history_steps(scenario) + max_delay(scenario) / scenario.dt + _STEPS_APART
         self._samples: dict[int, list[Samples]] = defaultdict(list)
         self._filtered: dict[int | None, Filtered] = {}
@@ -57,8 +58,13 @@ class Baselines:
         samples = sorted(self._samples.pop(step, ()), key=lambda one: one.origin)
         self._advance(None, step, samples, self._score.centralised, CENTRE)
         for name, origin in self._model.origins.items():
-            own = [one for one in samples if one.origin == origin]
+            own = [self._without_teammates(one) for one in samples if one.origin == origin]
             self._advance(origin, step, own, self._score.alone, name)
+
+    def _without_teammates(self, samples: Samples) -> Samples:
+        """A robot that hears nobody cannot know where the others are, so they tell it nothing."""
+        seen = (one for one in samples.sightings if not isinstance(self._targets[one.target], str))
+        return samples._replace(sightings=tuple(seen)) if samples.sightings else samples
 
     def _advance(
         self, key: int | None, step: int, samples: list[Samples], tally: Tally, name: str
