@@ -27,6 +27,8 @@ ONLINE_ONLY = [
     "changing_variance",
     "far_start",
     "late_camera",
+    "reversed_gyro",
+    "stuck_sensor",
     "wild_first_sample",
 ]
 

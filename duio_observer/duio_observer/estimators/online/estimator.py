@@ -24,13 +24,16 @@ from duio_observer.estimators.dropout import Timings, dropouts, note_arrivals
 from duio_observer.estimators.interface import FINAL, Fault, RowOutcome, Start
 from duio_observer.estimators.online import health
 from duio_observer.estimators.online.checkpoint import Basis, Checkpoint, first_belief, lasting_part
-from duio_observer.estimators.online.filter import Filter, Filtered
+from duio_observer.estimators.online.filter import Filtered
+from duio_observer.estimators.online.isolation.faults import source_faults
+from duio_observer.estimators.online.isolation.filter import IsolatingFilter, published
+from duio_observer.estimators.online.isolation.monitor import Monitor, Watch
 from duio_observer.estimators.online.ledger import REPEATS, Holdings, Ledger
-from duio_observer.estimators.online.measurement import SourceId
 from duio_observer.estimators.online.message import Relay, RelayCodec
 from duio_observer.estimators.online.model import network_model
 from duio_observer.estimators.online.reach import checkpoint_stride, hops_from
 from duio_observer.estimators.online.samples import Bundle, bundle
+from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 from duio_observer.estimators.online.window import Window
 from duio_observer.estimators.plain_data import PlainData
 from duio_observer.sensing.feed import Reading
@@ -54,6 +57,7 @@ class OnlineState(PlainData):
     started: int
     window: Window
     heard: Mapping[int, Heard]
+    watch: Watch
     timings: Timings = ()
     usual_variance: Array | None = None
     """A running mean over the steps in which every node was within reach."""
@@ -70,7 +74,7 @@ class OnlineEstimate(PlainData):
 class OnlineEstimator:
     def __init__(self, scenario: Scenario, name: str) -> None:
         self._model = model = network_model(scenario)
-        self._filter, self._plant, self._name = Filter(model), scenario.plant, name
+        self._filter, self._plant, self._name = IsolatingFilter(model), scenario.plant, name
         self.rounds, self.neighbours = scenario.design.rounds, scenario.neighbours[name]
         self._origin = model.origins[name]
         self._senders = {other: model.origins[other] for other in self.neighbours}
@@ -79,6 +83,8 @@ class OnlineEstimator:
             model.origins[other]: hops
             for other, hops in hops_from(scenario, name, self._history // 2).items()
         }
+        self._scenario = scenario
+        self._monitor = Monitor(model, self._origin, self._history, self._hops)
         node = scenario.nodes[name]
         self._rows = range(len(model.nodes[self._origin].sensor.noise))
         rates = [source.rate for source in node.sources] or [None] * len(self._rows)
@@ -95,7 +101,8 @@ class OnlineEstimator:
         else:
             basis, first = Basis.NOTHING, self._first_step(start.step - 1)
         window = Window(Ledger(first, {}, (), ()), basis, Filtered(belief), frozenset(), ())
-        return OnlineState(start.step - 1, self.rounds, start.step, window, {})
+        watch = Watch(start.step, start.step - 1)
+        return OnlineState(start.step - 1, self.rounds, start.step, window, {}, watch)
 
     def take_over(self, state: OnlineState) -> OnlineState:
         return state
@@ -103,25 +110,28 @@ class OnlineEstimator:
     def step(
         self, state: OnlineState, samples: Reading, messages: Sequence[Relay]
     ) -> tuple[OnlineState, OnlineEstimate, Relay]:
-        own = bundle(self._origin, samples)
+        silent = [fault.row for fault in dropouts(state.timings, self._availability)]
+        own = bundle(self._origin, samples, silent)
+        watch, own = self._monitor.review(state.watch, state.window, own)
         arrived = {row for one in own.samples for row in one.rows}
         timings = state.timings
         if timings or len(arrived) < len(self._rows):
             timings = note_arrivals(timings, [row in arrived for row in self._rows])
-        return self._round(state, samples.step, 0, timings, [own], messages)
+        return self._round(state, samples.step, 0, timings, watch, [own], messages)
 
     def refine(
         self, state: OnlineState, messages: Sequence[Relay]
     ) -> tuple[OnlineState, OnlineEstimate, Relay]:
-        return self._round(state, state.step, state.round + 1, state.timings, [], messages)
+        number = state.round + 1
+        return self._round(state, state.step, number, state.timings, state.watch, [], messages)
 
     def inputs(self, state: OnlineState) -> tuple[Array, Array]:
-        model, belief = self._model, state.window.filtered[-1].belief
+        model, belief = self._model, published(self._model, state.window.filtered[-1])
         rows = model.estimated
         return (belief.x * model.units)[rows], health.variances(model, belief)[rows]
 
     def covariance(self, state: OnlineState) -> Array:
-        model, belief = self._model, state.window.filtered[-1].belief
+        model, belief = self._model, published(self._model, state.window.filtered[-1])
         variance = health.variances(model, belief)
         units = np.where(variance < UNKNOWN_VARIANCE, model.units, 0.0)
         covariance = belief.P * np.outer(units, units)
@@ -131,15 +141,16 @@ class OnlineEstimator:
     def outcomes(self, state: OnlineState) -> Sequence[RowOutcome]:
         last = state.window.filtered[-1]
         places = {group.source: group.start for group in last.used}
-        outcomes = []
-        for row in self._rows:
+        outcomes, faults = [], source_faults(self._scenario, last)
+        for row in [*self._rows, *[SIGHTINGS] * bool(self._model.nodes[self._origin].sightings)]:
             source, size, variance = SourceId(self._origin, row), math.nan, math.nan
             if (at := places.get(source)) is not None and last.innovation is not None:
                 e, _, R, precision, _, _ = last.innovation
                 if precision[at, at] * R[at, at] > 1e-12:
                     variance = 1 / float(precision[at, at])
                     size = float(precision[at].dot(e)) * math.sqrt(variance)
-            outcomes.append(RowOutcome(at is not None, last.gated.get(source, 0), size, variance))
+            gated = last.gated.get(source, 0)
+            outcomes.append(RowOutcome(at is not None, gated, size, variance, faults.get(source)))
         return outcomes
 
     def _round(
@@ -148,6 +159,7 @@ class OnlineEstimator:
         step: int,
         number: int,
         timings: Timings,
+        watch: Watch,
         bundles: list[Bundle],
         messages: Sequence[Relay],
     ) -> tuple[OnlineState, OnlineEstimate, Relay]:
@@ -164,7 +176,9 @@ class OnlineEstimator:
         window = window.advance(self._filter, bundles, step)
         if number == self.rounds:
             window = window.move(self._first_step(step))
-        new = OnlineState(step, number, state.started, window, heard, timings, state.usual_variance)
+        new = OnlineState(
+            step, number, state.started, window, heard, watch, timings, state.usual_variance
+        )
         estimate, usual = self._estimate(new)
         return replace(new, usual_variance=usual), estimate, self._message(new)
 
@@ -177,7 +191,7 @@ class OnlineEstimator:
         x = (last.belief.x * model.units)[model.lasting]
         if self._plant.angles:
             x = wrap_rows(x, model.periods[model.lasting])
-        variance = health.variances(model, last.belief)[model.lasting]
+        variance = health.variances(model, published(model, last))[model.lasting]
         age, ledger = state.step - state.started, state.window.ledger
         absent = [
             origin
@@ -190,6 +204,8 @@ class OnlineEstimator:
         elif not absent and not faults:
             usual = variance if usual is None else usual + (variance - usual) / (5 * REPEATS)
         faults += health.filter_faults(model, last)
+        if last.verdicts:
+            faults += dict.fromkeys(source_faults(self._scenario, last).values())
         faults += dropouts(state.timings, self._availability)
         return OnlineEstimate(x, variance, health.status_of(faults), tuple(faults)), usual
 

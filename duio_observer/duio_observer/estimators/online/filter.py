@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from duio_core.linalg import Array
 from duio_observer.estimators.online import gate, kalman
+from duio_observer.estimators.online.isolation.verdict import Standing
 from duio_observer.estimators.online.kalman import Gaussian, Innovation
-from duio_observer.estimators.online.measurement import Group, Measurement, SourceId, Stacker
+from duio_observer.estimators.online.measurement import Group, Measurement, Stacker
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.prediction import Prediction, bounded
 from duio_observer.estimators.online.samples import Samples
+from duio_observer.estimators.online.sources import SourceId
 from duio_observer.estimators.plain_data import PlainData
 
 # A nonlinear sensor is linearised again, at the update's result, where the prior is this many
@@ -37,6 +39,11 @@ class Filtered(PlainData):
     """Of the samples that were used."""
     undefined_states: Sequence[int] = ()
     undefined_sources: Sequence[SourceId] = ()
+    credit: gate.Counts = field(default_factory=dict)
+    """How many of each source's samples have fitted, up to `gate.CONFIRMED`."""
+    verdicts: Mapping[SourceId, Standing] = field(default_factory=dict)
+    alternatives: Mapping[SourceId, Filtered] = field(default_factory=dict)
+    """Without each source that is in dispute."""
 
 
 class Filter:
@@ -51,17 +58,24 @@ class Filter:
         prior, undefined = (last.belief, []) if first else self._predict(last.belief, samples)
         whole = self._linearise(prior, samples)
         used, innovation, outliers = gate.screen(model, prior, whole, self._least_gate)
-        strikes, gated = last.strikes, last.gated
+        strikes, gated, credit = last.strikes, last.gated, last.credit
         if outliers or strikes:
             strikes = gate.count_strikes(strikes, used.groups, outliers)
-            if misfits := gate.lasting(strikes, outliers):
-                prior = gate.widened(prior, whole, misfits)
-                whole = self._linearise(prior, samples)
-                used, innovation, outliers = gate.screen(model, prior, whole, self._least_gate)
+            if misfits := gate.lasting(strikes, credit, outliers, samples):
+                wide = gate.widened(prior, whole, misfits)
+                again = self._linearise(wide, samples)
+                screened = gate.screen(model, wide, again, self._least_gate)
+                # Where other samples still contradict them, the estimate was not what is wrong.
+                if followed := {g.source for g in misfits if g not in screened[2]}:
+                    prior, whole, (used, innovation, outliers) = wide, again, screened
+                    credit = {**credit, **dict.fromkeys(followed, 0)}
             for group in outliers:
                 gated = {**gated, group.source: gated.get(group.source, 0) + 1}
         belief = bounded(kalman.update(prior, innovation), last.belief.x, model)
-        return Filtered(belief, strikes, gated, used.groups, innovation, undefined, whole.undefined)
+        credit = gate.credited(credit, used.groups, innovation)
+        return Filtered(
+            belief, strikes, gated, used.groups, innovation, undefined, whole.undefined, credit
+        )
 
     def _linearise(self, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:
         """Return the measurement as a residual from the prior, linearised near the truth."""

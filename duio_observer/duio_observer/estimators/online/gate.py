@@ -8,15 +8,11 @@ import numpy as np
 
 from duio_observer.estimators.online import kalman
 from duio_observer.estimators.online.kalman import Gaussian, Innovation
-from duio_observer.estimators.online.measurement import (
-    SIGHTINGS,
-    Group,
-    Measurement,
-    SourceId,
-    without,
-)
+from duio_observer.estimators.online.measurement import Group, Measurement, without
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.prediction import CAP
+from duio_observer.estimators.online.samples import Samples
+from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
 # After this many steps in a row with only outliers, it is the estimate that is wrong. A camera may
 # mistake one target for another for as long as it looks at it, so sightings get longer.
@@ -24,6 +20,11 @@ _PATIENCE = 3
 _PATIENCE_WITH_SIGHTINGS = 15
 # A state shares the blame for a row's misfit from this correlation with it on.
 _CORRELATED = 0.05
+# Nothing can test a first position, nor the second, which sets the speed. So a source is confirmed
+# by this many samples in a row that fit, or by one for which the gate is this tight: the least
+# share of its innovation's variance that is its own noise.
+CONFIRMED = 3
+_TESTED = 0.01
 
 Counts = Mapping[SourceId, int]
 
@@ -57,27 +58,52 @@ def count_strikes(strikes: Counts, accepted: Sequence[Group], outliers: Sequence
     return {source: n for source, n in {**strikes, **struck}.items() if source not in fitting}
 
 
-def lasting(strikes: Counts, outliers: Sequence[Group]) -> list[Group]:
-    return [
-        group
-        for group in outliers
-        if strikes.get(group.source, 0)
-        > (_PATIENCE_WITH_SIGHTINGS if group.source.row == SIGHTINGS else _PATIENCE)
-    ]
+def credited(credit: Counts, accepted: Sequence[Group], innovation: Innovation) -> Counts:
+    for source, row, _ in accepted:
+        if (count := credit.get(source, 0)) < CONFIRMED:
+            tested = innovation.precision[row, row] * innovation.R[row, row] > _TESTED
+            credit = {**credit, source: CONFIRMED if tested else count + 1}
+    return credit
+
+
+def unconfirmed(credit: Counts) -> list[SourceId]:
+    """Return the sources that the estimate has followed on their word alone."""
+    return [source for source, count in credit.items() if count < CONFIRMED]
+
+
+def lasting(
+    strikes: Counts, credit: Counts, outliers: Sequence[Group], samples: Sequence[Samples]
+) -> list[Group]:
+    """Return the outliers that are more likely right than the estimate.
+
+    No patience is due to an estimate that rests on an untested sample, or has long gone unchecked.
+    """
+    doubted = unconfirmed(credit)
+    resumed = [(one.origin, row) for one in samples for row in one.resumed]
+
+    def patience(source: SourceId) -> int:
+        if source.row == SIGHTINGS:
+            return _PATIENCE_WITH_SIGHTINGS
+        untested = source in doubted or (doubted and source not in credit)
+        return 0 if untested or source in resumed else _PATIENCE
+
+    return [group for group in outliers if strikes.get(group.source, 0) > patience(group.source)]
 
 
 def widened(prior: Gaussian, measurement: Measurement, misfits: Sequence[Group]) -> Gaussian:
     """Return a prior under which these samples are no outliers."""
-    P = prior.P
+    P, extra = prior.P, np.zeros(len(prior.x))
     for group in misfits:
         for row in range(group.start, group.stop):
             cross = P.dot(measurement.C[row])
             spread = float(cross.dot(measurement.C[row]))
-            blamed = cross**2 > _CORRELATED**2 * spread * P.diagonal()
-            if blamed.any():
-                factor = min(measurement.e[row] ** 2 / spread, CAP / P.diagonal()[blamed].max())
-                P = P + factor * np.diag(P.diagonal() * blamed)
-    return Gaussian(prior.x, P, prior.D)
+            if spread > 0:
+                blamed = cross**2 > _CORRELATED**2 * spread * P.diagonal()
+                shares = np.where(blamed, P.diagonal(), cross**2 / spread) / spread
+                extra = np.maximum(extra, shares * measurement.e[row] ** 2)
+    lost = extra > CAP
+    D = kalman.span(np.hstack([prior.D, np.eye(len(P))[:, lost]])) if lost.any() else prior.D
+    return Gaussian(prior.x, P + np.diag(np.where(lost, 0.0, extra)), D)
 
 
 def _nis(innovation: Innovation, groups: Sequence[Group]) -> list[float]:

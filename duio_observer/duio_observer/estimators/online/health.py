@@ -10,11 +10,12 @@ import numpy as np
 from duio_core.linalg import Array
 from duio_core.records import UNKNOWN_VARIANCE, Status
 from duio_observer.estimators.interface import Fault
+from duio_observer.estimators.online import gate
 from duio_observer.estimators.online.filter import Filtered
 from duio_observer.estimators.online.kalman import ROUNDING, Gaussian
-from duio_observer.estimators.online.measurement import SIGHTINGS, SourceId
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.prediction import UNKNOWN
+from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
 # One outlier is chance. This many steps of them in a row mean that the estimate may be wrong.
 _SUSPICIOUS_STRIKES = 2
@@ -42,9 +43,9 @@ class Unknown:
     status = Status.UNDETECTABLE
 
     def __str__(self) -> str:
-        subject = f"{_listed(self.states)} {'is' if len(self.states) == 1 else 'are'}"
+        subject = f"{listed(self.states)} {'is' if len(self.states) == 1 else 'are'}"
         if self.absent:
-            return f"{subject} undetectable without {_listed(self.absent)}"
+            return f"{subject} undetectable without {listed(self.absent)}"
         return f"{subject} undetectable from the samples that have arrived: see duio check"
 
 
@@ -57,16 +58,25 @@ class OutOfReach:
 
     def __str__(self) -> str:
         grown = f"the deviation of {self.state} has grown {self.growth:.2g} times"
-        return f"nothing comes from {_listed(self.absent)}: {grown}"
+        return f"nothing comes from {listed(self.absent)}: {grown}"
 
 
 @dataclass(frozen=True)
 class Misfit:
-    source: str
+    """It names no source: the outliers may be a healthy one's, if another has led it astray."""
+
     status = Status.DEGRADED
 
     def __str__(self) -> str:
-        return f"{self.source} does not fit the estimate"
+        return "samples keep contradicting the estimate"
+
+
+@dataclass(frozen=True)
+class Unconfirmed:
+    status = Status.CONVERGING
+
+    def __str__(self) -> str:
+        return "it rests on a sample that no other has confirmed yet"
 
 
 @dataclass(frozen=True)
@@ -94,9 +104,10 @@ def filter_faults(model: NetworkModel, filtered: Filtered) -> list[Fault]:
     faults: list[Fault] = [Undefined(model.names[row]) for row in filtered.undefined_states]
     for source in dict.fromkeys(filtered.undefined_sources):
         faults.append(Undefined(_label(model, source)))
-    for source, strikes in filtered.strikes.items():
-        if strikes >= _SUSPICIOUS_STRIKES:
-            faults.append(Misfit(_label(model, source)))
+    if filtered.strikes and max(filtered.strikes.values()) >= _SUSPICIOUS_STRIKES:
+        faults.append(Misfit())
+    elif gate.unconfirmed(filtered.credit):
+        faults.append(Unconfirmed())
     return faults
 
 
@@ -126,7 +137,7 @@ def _label(model: NetworkModel, source: SourceId) -> str:
     )
 
 
-def _listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     shown = [
         *names[:_NAMES_SHOWN],
         *([f"{len(names) - _NAMES_SHOWN} more"] * (len(names) > _NAMES_SHOWN)),

@@ -14,18 +14,11 @@ from duio_core.models.interfaces import Sensor
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.samples import Samples
+from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
 # The variance given to a row that is stated to have none, in squared units of `scaling.py`.
 _LEAST_NOISE = 1e-12
 _REMEMBERED = 64
-
-SIGHTINGS = -1
-
-
-class SourceId(NamedTuple):
-    origin: int
-    row: int
-    """A row of the node's sensor, or SIGHTINGS."""
 
 
 class Group(NamedTuple):

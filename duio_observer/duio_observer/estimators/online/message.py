@@ -13,10 +13,12 @@ import numpy as np
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.estimators.online import kalman
 from duio_observer.estimators.online.checkpoint import Basis, Checkpoint
+from duio_observer.estimators.online.isolation.verdict import Cause, Signature, Verdict
 from duio_observer.estimators.online.kalman import Gaussian
 from duio_observer.estimators.online.ledger import Holdings
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.samples import Bundle, Samples
+from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 from duio_observer.estimators.plain_data import PlainData
 from duio_observer.sensing.samples import Sighting
 
@@ -60,11 +62,13 @@ class RelayCodec:
             out.append(struct.pack("<BH", Basis.NOTHING, 0))
         for origin, made, samples in message.bundles:
             out.append(struct.pack("<HIH", origin, step - made, len(samples)))
-            for _, taken, rows, values, variances, inputs, sightings in samples:
+            for _, taken, rows, values, variances, inputs, sightings, resumed, verdicts in samples:
                 numbers = (*values, *variances, *inputs)
                 counts = (len(rows), bool(variances), bool(inputs), len(sightings))
-                layout = f"<IH??I{len(rows)}H{len(numbers)}d"
-                out.append(struct.pack(layout, made - taken, *counts, *rows, *numbers))
+                marks = (len(resumed), len(verdicts), *rows, *resumed)
+                layout = f"<IH??I{len(marks)}H{len(numbers)}d"
+                out.append(struct.pack(layout, made - taken, *counts, *marks, *numbers))
+                out += map(_packed, verdicts)
                 for target, seen in sightings:
                     place = self._targets[origin].index(target)
                     out.append(struct.pack(f"<I{len(seen)}d", place, *seen))
@@ -113,17 +117,43 @@ class RelayCodec:
 
     def _read_samples(self, reader: _Reader, origin: int, made: int) -> Samples:
         node = self._model.nodes[origin]
-        age, count, has_variances, has_inputs, sighted = reader.take("IH??I")
-        rows = reader.take(f"{count}H")
+        age, count, has_variances, has_inputs, sighted, back, judged = reader.take("IH??IHH")
+        rows, resumed = reader.take(f"{count}H"), reader.take(f"{back}H")
         _require(len(set(rows)) == count and max(rows, default=-1) < len(node.sensor.noise))
         values, variances = reader.numbers(count), reader.numbers(count * has_variances)
         _require(min(variances, default=0.0) >= 0)
         inputs = reader.numbers(len(node.knows) * has_inputs)
+        verdicts = tuple(self._read_verdict(reader, origin) for _ in range(judged))
         sightings = []
         for _ in range(sighted):
             target = self._targets[origin][reader.take("I")[0]]
             sightings.append(Sighting(target, reader.numbers(len(node.sightings[target].noise))))
-        return Samples(origin, made - age, rows, values, variances, inputs, tuple(sightings))
+        measured = (rows, values, variances, inputs, tuple(sightings))
+        return Samples(origin, made - age, *measured, resumed, verdicts)
+
+    def _read_verdict(self, reader: _Reader, origin: int) -> Verdict:
+        cause, quantity, onset, issued, lifted, count, corrected = reader.take("BBqq?BB")
+        source, *rivals = suspects = [SourceId(*reader.take("Hh")) for _ in range(count)]
+        for other, row in suspects:
+            node = self._model.nodes[other]
+            _require(
+                bool(node.sightings) if row == SIGHTINGS else 0 <= row < len(node.sensor.noise)
+            )
+        sighted = self._model.nodes[origin].sightings.values() if source.row == SIGHTINGS else ()
+        _require(source.origin == origin)
+        _require(quantity < max((len(sensor.noise) for sensor in sighted), default=1))
+        gain, offset = reader.numbers(2)
+        signature = Signature(Cause(cause), gain, offset, quantity)
+        corrections = tuple(reader.numbers(len(self._model.names)) for _ in range(corrected))
+        return Verdict(source, tuple(rivals), signature, onset, issued, lifted, corrections)
+
+
+def _packed(verdict: Verdict) -> bytes:
+    _, _, (cause, gain, offset, quantity), onset, issued, lifted, corrections = verdict
+    suspects, numbers = verdict.suspects, (gain, offset, *sum(corrections, ()))
+    head = (cause, quantity, onset, issued, lifted, len(suspects), len(corrections))
+    layout = f"<BBqq?BB{'Hh' * len(suspects)}{len(numbers)}d"
+    return struct.pack(layout, *head, *sum(suspects, ()), *numbers)
 
 
 class _Reader:

@@ -40,12 +40,19 @@ class Prediction:
 
     def __call__(self, belief: Gaussian, samples: Sequence[Samples]) -> tuple[Gaussian, list[int]]:
         """Return the next step's prior, and the states whose equation has left its domain."""
+        x, matrices, undefined = self.linearised(belief.x, samples)
+        return kalman.predict(belief, x, *matrices), undefined
+
+    def linearised(
+        self, x: Array, samples: Sequence[Samples]
+    ) -> tuple[Array, tuple[Array, Array, Array], list[int]]:
+        """Return the state after x, then A, Q and W there, and the undefined states."""
         model, n = self._model, self._model.n
         told: dict[int, float] = {}
         for one in samples:
             if one.inputs:
                 told.update(zip(model.nodes[one.origin].knows, one.inputs, strict=True))
-        z = belief.x * model.units
+        z = x * model.units
         u = z[n:] * self._carried
         for index, value in told.items():
             u[index] = value
@@ -63,7 +70,7 @@ class Prediction:
                 transition, undefined = self._standing_still(transition, z[:n])
             matrices = self._matrices(transition, tuple(told))
         z[:n], z[n:] = transition.state, u
-        return kalman.predict(belief, z / model.units, *matrices), undefined
+        return z / model.units, matrices, undefined
 
     def _matrices(self, transition: Transition, told: Sequence[int]) -> tuple[Array, Array, Array]:
         """Return A, Q and W."""
