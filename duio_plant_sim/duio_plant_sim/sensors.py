@@ -49,11 +49,14 @@ def _is_due(step: int, samples_per_step: float) -> bool:
 
 class SimulatedSightings:
     def __init__(self, scenario: Scenario, name: str, sensor: Sightings) -> None:
-        self._sensor, self._geometry = sensor, true_sightings(scenario, sensor)
+        self._sensor = sensor
+        self._geometry = true_sightings(scenario, sensor) if sensor.sees else None
         self._columns = [QUANTITIES.index(quantity) for quantity in sensor.quantities]
         self._random = random_stream(scenario.simulation.seed, f"{name}/sightings")
 
     def sample(self, x: Array, u: Array) -> tuple[Sighting, ...]:
+        if self._geometry is None:
+            return ()
         sensor = self._sensor
         truth = self._geometry(x, u)[0].reshape(-1, len(QUANTITIES))
         distance, bearing = truth[:, 0], truth[:, 1]

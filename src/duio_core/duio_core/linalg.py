@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -25,6 +26,16 @@ def spectral_radius(matrix: Array) -> float:
 def transposed(matrices: Array) -> Array:
     """Transpose a matrix, or each of a stack."""
     return matrices.swapaxes(-1, -2)
+
+
+def block_diagonal(blocks: Sequence[Array]) -> Array:
+    rows, columns = map(sum, zip(*(block.shape for block in blocks), strict=True))
+    matrix, row, column = np.zeros((rows, columns)), 0, 0
+    for block in blocks:
+        height, width = block.shape
+        matrix[row : row + height, column : column + width] = block
+        row, column = row + height, column + width
+    return matrix
 
 
 def covariance_root(covariance: Array) -> Array:

@@ -3,66 +3,65 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from operator import itemgetter
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from duio_core.linalg import Array
-from duio_core.models.interfaces import Expectation, Transition
+from duio_core.linalg import Array, block_diagonal
+from duio_core.models.interfaces import Expectation, Sensor, Transition
 from duio_core.models.maps import Map
 from duio_core.models.wrapping import WrappingSensor
+from duio_core.plant import Plant
+
+_Call = tuple[Map, Callable[[tuple[float, ...]], Any], tuple[float, ...]]
+"""A map, what picks its arguments from x and u, and its further arguments."""
 
 
-class Piece(NamedTuple):
-    map: Map
-    variables: Sequence[int]
-    """Where its arguments stand in x followed by u."""
-    parameters: Sequence[float] = ()
-    """Its further arguments."""
+class Assembly(NamedTuple):
+    """A function of x and u, whose maps fill the table [value | ∂/∂x | ∂/∂u] between them."""
 
-
-class Assembly:
-    """The pieces' rows, one below the other, as a function of x and u."""
-
-    def __init__(self, pieces: Sequence[Piece], states: int, inputs: int) -> None:
-        self._pieces = [(piece.map, len(piece.variables), [*piece.parameters]) for piece in pieces]
-        self._variables = np.array([at for piece in pieces for at in piece.variables], dtype=int)
-        rows = sum(len(piece.map.pattern) for piece in pieces)
-        # The value and its two Jacobians share one buffer, which a single assignment fills.
-        self._shapes = rows, (rows, states), (rows, inputs)
-        self._split, self._length = rows * (1 + states), rows * (1 + states + inputs)
-        buffer = self._views(np.arange(self._length))
-        address, first = np.column_stack(buffer), 0
-        targets: list[int] = []
-        for piece in pieces:
-            height, width = piece.map.pattern.shape
-            columns = [0, *(1 + index for index in piece.variables)][:width]
-            targets.extend(address[first : first + height, columns][piece.map.pattern])
-            first += height
-        self._targets = np.array(targets, dtype=int)
+    calls: Sequence[_Call]
+    targets: Array
+    """Where in the flattened table each entry that they return belongs."""
+    shape: tuple[int, int]
 
     def __call__(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return the value, ∂/∂x and ∂/∂u. A row is NaN in all three if it is not finite in one."""
-        values = (np.concatenate((x, u)) if len(u) else x)[self._variables].tolist()
+        values = (*x.tolist(), *u.tolist())
         entries: list[float] = []
-        start = 0
-        for function, count, parameters in self._pieces:
-            entries += function(values[start : start + count] + parameters)
-            start += count
-        buffer = np.zeros(self._length)
-        buffer[self._targets] = entries
-        result = self._views(buffer)
+        for function, pick, parameters in self.calls:
+            entries += function(pick(values) + parameters)
+        table, split = np.zeros(self.shape), 1 + len(x)
+        table.put(self.targets, entries)
         if not math.isfinite(sum(entries)):
-            lost = ~np.isfinite(np.column_stack(result)).all(axis=1)
-            for part in result:
-                part[lost] = np.nan
-        return result
+            table[~np.isfinite(table).all(axis=1)] = np.nan
+        return table[:, 0], table[:, 1:split], table[:, split:]
 
-    def _views(self, buffer: Array) -> tuple[Array, Array, Array]:
-        (rows, in_x, in_u), split = self._shapes, self._split
-        return buffer[:rows], buffer[rows:split].reshape(in_x), buffer[split:].reshape(in_u)
+
+def placed(
+    function: Map, plant: Plant, variables: Sequence[int], parameters: Sequence[float] = ()
+) -> Assembly:
+    """Return the map as a function of the plant's x and u, of which it takes those `variables`."""
+    width, (rows, columns) = 1 + len(plant.variables), np.nonzero(function.pattern)
+    targets = rows * width + np.array([0, *(1 + index for index in variables)])[columns]
+    # Of a single index, itemgetter would make no tuple.
+    keys = [slice(variables[0], variables[0] + 1)] if len(variables) == 1 else variables
+    call = (function, itemgetter(*keys), tuple(parameters))
+    return Assembly([call], targets, (len(function.pattern), width))
+
+
+def stacked(assemblies: Sequence[Assembly]) -> Assembly:
+    """Return the rows of one or more assemblies, one below the other."""
+    calls: list[_Call] = []
+    targets, rows, width = [], 0, assemblies[0].shape[1]
+    for one in assemblies:
+        calls += one.calls
+        targets.append(one.targets + rows * width)
+        rows += one.shape[0]
+    return Assembly(calls, np.concatenate(targets), (rows, width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +81,14 @@ class NonlinearSensor(WrappingSensor):
 
     def expect(self, x: Array, u: Array) -> Expectation:
         return Expectation(*self.h(x, u))
+
+
+def joint_sensor(sensors: Sequence[Sensor]) -> Sensor:
+    """Return sensors that are not linear as one, which is much cheaper to ask than each in turn."""
+    maps = [sensor.h for sensor in sensors if isinstance(sensor, NonlinearSensor)]
+    assert len(maps) == len(sensors)
+    return NonlinearSensor(
+        noise=block_diagonal([sensor.noise for sensor in sensors]),
+        periods=np.concatenate([sensor.periods for sensor in sensors]),
+        h=stacked(maps),
+    )

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from duio_core.expressions.terms import Term, variables
-from duio_core.models.assembly import Assembly, Piece
+from duio_core.models.assembly import Assembly, placed, stacked
 from duio_core.models.integration import integrated_map
 from duio_core.models.linear import zero_order_hold
 from duio_core.models.maps import FunctionMap, Map, MatrixMap, formula_map
@@ -21,8 +19,8 @@ def plant_step(plant: Plant, dt: float, *, jacobians: bool = True) -> Assembly:
     for part in plant.blocks:
         where = plant.indices(part)
         varied = len(where) if jacobians else 0
-        pieces.append(Piece(_part_step(plant, part, dt, varied), where))
-    return assemble(plant, pieces)
+        pieces.append(placed(_part_step(plant, part, dt, varied), plant, where))
+    return stacked(pieces)
 
 
 def _part_step(plant: Plant, part: Part, dt: float, varied: int) -> Map:
@@ -50,12 +48,8 @@ def node_rows(plant: Plant, node: Node) -> Assembly:
     names = plant.variables
     if callable(node.measures):
         h = FunctionMap(node.measures, len(node.C), len(plant.states), len(names))
-        return assemble(plant, [Piece(h, range(len(names)))])
+        return placed(h, plant, range(len(names)))
     terms = tuple(expression.term for expression in node.measures)
     used = tuple(sorted(set().union(*map(variables, terms))))
     where = [names.index(name) for name in used]
-    return assemble(plant, [Piece(formula_map(terms, used, len(used)), where)])
-
-
-def assemble(plant: Plant, pieces: Sequence[Piece]) -> Assembly:
-    return Assembly(pieces, len(plant.states), len(plant.inputs) + len(plant.disturbances))
+    return placed(formula_map(terms, used, len(used)), plant, where)

@@ -14,8 +14,7 @@ from functools import lru_cache
 import numpy as np
 
 from duio_core.expressions.parser import parse
-from duio_core.models.assembly import Assembly, NonlinearSensor, Piece
-from duio_core.models.equations import assemble
+from duio_core.models.assembly import Assembly, NonlinearSensor, placed, stacked
 from duio_core.models.maps import FormulaMap
 from duio_core.plant import POSE, Plant
 from duio_core.scenario import QUANTITIES, Scenario, Sightings, Target
@@ -39,7 +38,7 @@ def sighting_sensor(plant: Plant, sensor: Sightings, target: Target) -> Nonlinea
     return NonlinearSensor(
         noise=np.diag(sensor.noise),
         periods=np.array([math.tau * (name == "bearing") for name in sensor.quantities]),
-        h=assemble(plant, [_piece(plant, sensor, target, jacobians=True)]),
+        h=_towards(plant, sensor, target, jacobians=True),
     )
 
 
@@ -47,10 +46,10 @@ def true_sightings(scenario: Scenario, sensor: Sightings) -> Assembly:
     """Return all of `QUANTITIES` for each target in turn, without Jacobians."""
     plant, whole = scenario.plant, replace(sensor, quantities=QUANTITIES)
     targets = (scenario.targets[name] for name in sensor.sees)
-    return assemble(plant, [_piece(plant, whole, target, jacobians=False) for target in targets])
+    return stacked([_towards(plant, whole, target, jacobians=False) for target in targets])
 
 
-def _piece(plant: Plant, sensor: Sightings, target: Target, *, jacobians: bool) -> Piece:
+def _towards(plant: Plant, sensor: Sightings, target: Target, *, jacobians: bool) -> Assembly:
     where = plant.pose(sensor.part)
     fixed: dict[str, float] = {}
     if isinstance(target, str):
@@ -59,7 +58,7 @@ def _piece(plant: Plant, sensor: Sightings, target: Target, *, jacobians: bool) 
         fixed = dict(zip(_TARGET.values(), target, strict=False))
     varied = len(where) if jacobians else 0
     h = _geometry(sensor.quantities, sensor.mount, (*where, *fixed), varied)
-    return Piece(h, list(where.values()), list(fixed.values()))
+    return placed(h, plant, list(where.values()), list(fixed.values()))
 
 
 @lru_cache(maxsize=256)

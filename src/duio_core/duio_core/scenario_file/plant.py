@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from duio_core import limits
-from duio_core.linalg import Array
+from duio_core.linalg import Array, block_diagonal
 from duio_core.plant import Part, Plant, RandomInput
 from duio_core.scenario_file.entry import Entry
 from duio_core.scenario_file.layers import Layers
@@ -100,12 +100,7 @@ def _joined(members: Sequence[tuple[Part, Plant]]) -> Plant:
         return dict(zip(names(key), values, strict=True))
 
     def diagonal(key: str) -> Array:
-        blocks = [getattr(own, key) for _, own in members]
-        matrix, row, column = np.zeros(np.sum([block.shape for block in blocks], axis=0)), 0, 0
-        for block in blocks:
-            matrix[row : row + len(block), column : column + len(block.T)] = block
-            row, column = row + len(block), column + len(block.T)
-        return read_only(matrix)
+        return read_only(block_diagonal([getattr(own, key) for _, own in members]))
 
     fields: dict[str, Any] = {
         **{key: names(key) for key in ("states", "inputs", "disturbances", "angles")},
