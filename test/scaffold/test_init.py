@@ -78,6 +78,7 @@ ROBOTS = {
         lambda r: r.wheels(turn=-1).imu().gps(),
         "angular.z has the opposite sign to the motion of /gps/fix and /imu",
     ),
+    "wheels alone swapped": (lambda r: r.wheels(turn=-1).gps(), "opposite sign to the motion"),
     "skidding": (lambda r: r.wheels(turn=1.8).imu(), "/odom twist.twist.angular.z reads 1."),
     "km/h": (lambda r: r.wheels(linear=3.6 * np.eye(3)).gps(), "seems to be in km/h"),
     "camera axes": (lambda r: r.wheels(linear=CAMERA).pose(), "z axis follows the motion"),
@@ -148,10 +149,15 @@ def test_the_model_follows_the_motion(init, robot, model):
             assert np.abs(track[name] - true)[10:].max() < 0.05
 
 
+def test_a_gyro_that_shows_none_of_the_turns_is_named(init):
+    robot = Robot().wheels(turn=0).imu(mount=(90, 0, 0), gravity=0).gps()
+    assert "does not give the shape of /gps/fix's path" in init(robot).warnings
+
+
 def test_latency_is_not_taken_for_a_clock(init):
     draft = init(Robot().wheels().imu().pose(latency=1.5))
     assert not any(source.time_offset for source in draft.sources)
-    assert draft.scenario.design.history > 1.5
+    assert draft.scenario.graph.max_delay > 1.5
 
 
 def test_rates_and_noise_are_those_of_the_sensors(init):
@@ -168,6 +174,8 @@ def test_rates_and_noise_are_those_of_the_sensors(init):
 def test_what_belongs_to_another_robot_or_is_no_sensor_is_left_out(init):
     robot = Robot().wheels().imu().wheels("/odometry/filtered")
     robot.messages += Robot(seed=4).imu("/r2/imu").messages
+    # By chance, this one turns much as the first does, but the other way.
+    robot.messages += Robot(seed=5).wheels("/r3/odom").messages
     draft = init(robot)
     assert {source.topic for source in draft.sources} == {"/odom", "/imu"}
     assert "/r2/imu angular_velocity.z does not follow" in draft.warnings

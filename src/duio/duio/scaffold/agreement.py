@@ -13,9 +13,9 @@ from duio.scaffold.signals import Signal
 from duio_core.linalg import Array
 
 AGREES = 0.7
-"""The correlation from which two signals show one motion: half of their variance is shared."""
+"""The correlation from which a rate shows the motion of a measured path, which may wander."""
 CLOSE = 0.9
-"""The correlation from which their ratio is known to about 10%."""
+"""The same for two rate sensors. Their ratio is then known to about 10%."""
 
 # Signals are compared as means over at least this many seconds, which hides drivers' filters.
 _SPAN = 1.0
@@ -43,10 +43,7 @@ class Match:
     correlation: float
     scale: float
     """The signal over its reference, with its sign."""
-
-    @property
-    def agrees(self) -> bool:
-        return abs(self.correlation) >= AGREES
+    agrees: bool = True
 
 
 def paired(signal: Signal, other: Signal, least: float = _SPAN) -> tuple[Array, Array, float]:
@@ -93,7 +90,11 @@ def _compare_over(span: float, signal: Signal, reference: Signal) -> tuple[Match
         if spreads[shows.index(True)] <= hidden:
             return None, span
     ratio = float(np.linalg.norm(first) / np.linalg.norm(second)) if correlation else 0.0
-    return Match(correlation, math.copysign(ratio, correlation)), span
+    # Noise alone lowers the correlation by the root of its share of each variance.
+    noisy = [floor / _ABOVE_NOISE / max(floor, s) for floor, s in zip(floors, spreads, strict=True)]
+    close = CLOSE * math.prod(math.sqrt(1 - share**2) for share in noisy)
+    agrees = abs(correlation) >= (AGREES if signal.span or reference.span else close)
+    return Match(correlation, math.copysign(ratio, correlation), agrees), span
 
 
 def disagreement(signal: Signal, reference: Signal) -> tuple[float, float]:

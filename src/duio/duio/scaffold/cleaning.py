@@ -65,14 +65,14 @@ class Samples:
         value = _without_outliers(np.unwrap(value) if period else value)
         stated = stated[stated > 0]
         noise = white_noise(time, value)
+        notable = 0.0
         if 2 * len(stated) > len(value):
             least, most = np.quantile(stated, [0.05, 0.95]).tolist()
             if most > _OTHER_VARIANCE * min(least, noise) and not is_sentinel(least, 0.0):
-                source = replace(source, variance="message")
-                changes = most > _OTHER_VARIANCE * least
-                how = "changes" if changes else "is far above their scatter, as it is with drift"
-                guesses.append(f"its messages state a variance that {how}")
-        return Signal(sensor, quantity, source, time, value, noise, 0.0, period, tuple(guesses))
+                notable = most
+        return Signal(
+            sensor, quantity, source, time, value, noise, 0.0, period, notable, tuple(guesses)
+        )
 
 
 def _one_timeline(time: Array) -> tuple[Array, Array]:

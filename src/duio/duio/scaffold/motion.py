@@ -8,12 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from duio.scaffold.cleaning import FEWEST_SAMPLES
+from duio.scaffold.noise import LEAST_VARIANCE
 from duio.scaffold.signals import ANGULAR, ATTITUDE, LINEAR, POSITION, RATE_OF, Sensor, Signal
 from duio_core.linalg import Array
 
 _SPANS = (0.25, 0.5, 1.0, 2.0, 4.0)
 # A rate is taken over the shortest span that brings its noise below this share of its RMS.
 _NOISE_SHARE = 0.2
+# Seconds of a path that are long enough to bend, and too short for a gyro to drift.
+_STRETCH = 30.0
 # The direction of travel counts only above this share of the RMS speed.
 _MOVING = 0.5
 # The length of the mean of unit vectors from which they point one way: about ±0.25 rad.
@@ -61,6 +64,7 @@ def change_of(level: Signal) -> Signal:
         time=level.time[1:],
         value=np.diff(level.value) / np.diff(level.time),
         noise=2 * level.noise / level.gap**2,
+        stated=0.0,
         period=0.0,
     )
 
@@ -73,10 +77,7 @@ def body_twist(pose: Sensor, *, planar: bool) -> dict[str, Signal]:
         return {}
     if not pose.has("yaw"):
         east, north = velocity[:2]
-        speed = replace(east, quantity="vx", value=np.hypot(east.value, north.value))
-        course = _course(east, north)
-        turn = rates_of(course) if course else None
-        return {"vx": speed} | ({"wz": replace(turn[0], quantity="wz")} if turn else {})
+        return {"vx": replace(east, quantity="vx", value=np.hypot(east.value, north.value))}
 
     angles = [q for q in (ATTITUDE[2:] if planar else ATTITUDE) if pose.has(q)]
     x, y, z = _padded(dict(zip(names, velocity, strict=True)), POSITION, velocity[0].time)
@@ -123,6 +124,28 @@ def aligned_heading(pose: Sensor, warnings: list[str]) -> Signal | None:
     fault = "turns against" if sign < 0 else f"is {math.degrees(offset):.0f}° off"
     warnings.append(f"{yaw.label} {fault} the direction of travel, so it is turned to fit")
     return yaw.mapped(sign, offset, "it is turned to point along the track")
+
+
+def path_misfit(position: Sensor, speed: Signal, turn: Signal, sign: float) -> float:
+    """Return the share of the path's shape that dead reckoning with sign * turn does not explain.
+
+    Each stretch is turned and moved to fit, so neither the heading nor slow wander counts.
+    """
+    x, y = position.signals["x"], position.signals["y"]
+    seconds = np.gradient(turn.time)
+    heading = sign * np.cumsum(turn.value * seconds)
+    way = np.cumsum(np.interp(turn.time, speed.time, speed.value) * np.exp(1j * heading) * seconds)
+    paths = np.array(
+        [x.value + 1j * np.interp(x.time, y.time, y.value), np.interp(x.time, turn.time, way)]
+    )
+    misfit, size = 0.0, LEAST_VARIANCE
+    for stretch in np.array_split(
+        paths, math.ceil(len(x.time) * min(0.2, x.gap / _STRETCH)), axis=1
+    ):
+        measured, reckoned = stretch - stretch.mean(axis=1, keepdims=True)
+        both = float(np.sum(np.abs(measured) ** 2 + np.abs(reckoned) ** 2))
+        misfit, size = misfit + both - 2 * abs(np.vdot(measured, reckoned)), size + both
+    return float(misfit / size)
 
 
 def _course(east: Signal, north: Signal) -> Signal | None:

@@ -33,4 +33,8 @@ class Plan:
                 if (extra := excess * span / signal.gap) > signal.noise:
                     guess = f"its noise allows for its departures from {signals[0].label}"
                     signal = replace(signal.mapped(1, 0, guess), noise=signal.noise + extra)
+            if signal.stated > signal.noise:
+                guess = "its messages state a variance that changes, or is far above their scatter"
+                source = replace(signal.source, variance="message")
+                signal = replace(signal.mapped(1, 0, guess), source=source)
             self.rows.append((state, signal))

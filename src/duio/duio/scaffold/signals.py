@@ -31,6 +31,8 @@ class Signal:
     """For a signal that is derived from others, the seconds over which it is a mean."""
     period: float = 0.0
     """At which the value wraps, if it does."""
+    stated: float = 0.0
+    """The variance that its messages state, where they know more than `noise`."""
     guesses: tuple[str, ...] = ()
 
     @cached_property
@@ -60,6 +62,7 @@ class Signal:
             ),
             value=scale * self.value + offset,
             noise=scale**2 * self.noise,
+            stated=scale**2 * self.stated,
             period=abs(scale) * self.period,
             guesses=(*self.guesses, guess),
         )

@@ -58,7 +58,7 @@ def scenario_text(recording: Path, survey: Survey, plan: Plan, dt: float) -> str
     for node, rows in nodes.items():
         lines += _node(node, rows, dt)
     lines += ["graph:", f"  edges: {'full' if len(nodes) <= _LARGEST_FULL_GRAPH else 'ring'}"]
-    lines += ["design:", "  method: online", *_history(survey, plan, dt)]
+    lines += [*_max_delay(survey, plan), "design:", "  method: online"]
     if survey.time_column is not None:
         lines += ["recording:", f"  time_column: {_value(survey.time_column)}"]
         if survey.truth and not plan.walks.keys().isdisjoint(survey.truth[1]):
@@ -122,17 +122,16 @@ def _noise(signal: Signal, dt: float) -> float:
     return signal.noise + (rate[0].rms ** 2 * float((late**2).mean()) if rate else 0.0)
 
 
-def _history(survey: Survey, plan: Plan, dt: float) -> Iterator[str]:
+def _max_delay(survey: Survey, plan: Plan) -> Iterator[str]:
     used = {signal.sensor for _, signal in plan.rows}
     latest = max((s for s in survey.sensors if s.name in used), key=lambda s: s.latency)
     if latest.latency > _USUAL_LATENCY:
         yield from _comment(
-            f"guess: {latest.name} arrives up to {latest.latency:.2f} s late. If its clock is "
-            "behind instead, give its sources a time_offset.",
+            f"guess: {latest.name} arrives up to {latest.latency:.2f} s late, and each step waits "
+            "for it. If its clock is behind instead, give its sources a time_offset.",
             2,
         )
-        seconds = math.ceil(10 * (_LATENCY_MARGIN * latest.latency + 10 * dt)) / 10
-        yield f"  history: {_number(seconds)}"
+        yield f"  max_delay: {_number(math.ceil(10 * _LATENCY_MARGIN * latest.latency) / 10)}"
 
 
 def _output(plan: Plan, node: str) -> Iterator[str]:

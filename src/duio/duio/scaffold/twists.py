@@ -7,12 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from duio.scaffold.agreement import CLOSE, compare, reconcile
-from duio.scaffold.motion import body_twist, change_of, rates_of
+from duio.scaffold.motion import body_twist, change_of, path_misfit, rates_of
 from duio.scaffold.mounting import best_axis, vertical_rate, without_bias
 from duio.scaffold.signals import ANGULAR, LINEAR, Sensor, Signal
 
 # A vehicle is taken to drive forwards for more than this share of its way.
 _FORWARDS = 0.2
+# Dead reckoning that leaves this share of a path's shape unexplained is off by a third of its size.
+_WRONG_SHAPE = 0.05
+# A path decides a sign if the other sign leaves this many times as much unexplained.
+_CLEARLY_WORSE = 3
 
 
 def checked_against_own_pose(sensor: Sensor, planar: bool, warnings: list[str]) -> Sensor:
@@ -46,33 +50,65 @@ class Twists:
         """The pose sensor, mirrored or scaled where the others outvote it."""
         self._sensors, self._planar, self._warnings = sensors, planar, warnings
         self._gyros = {sensor.name for sensor in sensors if sensor.inertial}
+        self._speeds: list[Signal] = []
 
     def measured(self, quantity: str) -> list[Signal]:
-        """Return the sensors' signals of one component, the most trusted first."""
-        implied = (
-            body_twist(self.anchor, planar=self._planar).get(quantity) if self.anchor else None
-        )
-        unsigned = quantity == "vx" and self.anchor is not None and not self.anchor.has("yaw")
-        witnesses = [implied] if implied and not unsigned else []
+        """Return the signals of one component, the most trusted first. Ask for vx first."""
+        anchor = self.anchor
+        witness = body_twist(anchor, planar=self._planar).get(quantity) if anchor else None
+        has_heading = anchor is not None and anchor.has("yaw")
+        signals = self._on_the_right_axes(quantity, witness, signed=has_heading)
+        if anchor and not has_heading and signals:
+            if witness:
+                signals = reconcile(signals, self._warnings)
+                # A path gives the speed, but not whether the vehicle faces along it.
+                signs = np.sign(np.interp(witness.time, signals[0].time, signals[0].value))
+                witness = replace(witness, value=signs * witness.value)
+            elif quantity == "wz" and self._speeds:
+                witness = self._as_the_path_turns(anchor, reconcile(signals, [], self._gyros)[0])
+        signals = reconcile([*filter(None, [witness]), *signals], self._warnings, self._gyros)
+        if witness and signals and signals[0].span:
+            self._follow(signals[0], signals[0].source.scale / witness.source.scale)
+        signals = self._ranked([signal for signal in signals if not signal.span])
+        if quantity == "vx":
+            self._take_speeds(signals)
+        return signals
+
+    def _on_the_right_axes(
+        self, quantity: str, witness: Signal | None, signed: bool
+    ) -> list[Signal]:
         presumed = {sensor: self._presumed(sensor, quantity) for sensor in self._sensors}
-        found: dict[Sensor, Signal] = {}
+        found: list[Signal] = []
         # Wheels come first: a vehicle's own odometry is seldom mounted the wrong way.
         for sensor in sorted(self._sensors, key=lambda sensor: sensor.inertial):
-            others = [s for other, s in presumed.items() if s and other is not sensor]
-            references = [*witnesses, *found.values()] or others
-            if implied and unsigned and any(map(sensor.has, ANGULAR)):
-                references = [implied, *references]
-            signal = best_axis(sensor, quantity, presumed[sensor], references, self._warnings)
-            if signal:
-                found[sensor] = signal
-        signals = reconcile([*witnesses, *found.values()], self._warnings, self._gyros)
-        if implied and unsigned and signals:
-            signs = np.sign(np.interp(implied.time, signals[0].time, signals[0].value))
-            implied = replace(implied, value=signs * implied.value)
-            signals = reconcile([implied, *signals], self._warnings)
-        if implied and signals and signals[0].span:
-            self._follow(signals[0], signals[0].source.scale / implied.source.scale)
-        return self._ranked([signal for signal in signals if not signal.span], quantity)
+            # A lone rate, such as that of climb, may follow the ground speed by chance.
+            trusted = [witness] if witness and (signed or any(map(sensor.has, ANGULAR))) else []
+            others = [one for other, one in presumed.items() if one and other is not sensor]
+            references = [*trusted, *found] or others
+            if signal := best_axis(sensor, quantity, presumed[sensor], references, self._warnings):
+                found.append(signal)
+        return found
+
+    def _as_the_path_turns(self, anchor: Sensor, turn: Signal) -> Signal | None:
+        """Return the yaw rate with the sign that the path calls for, as the path's vote."""
+        misfits = {sign: path_misfit(anchor, self._speeds[0], turn, sign) for sign in (1, -1)}
+        sign = min(misfits, key=misfits.__getitem__)
+        if misfits[sign] > _WRONG_SHAPE:
+            self._warnings.append(f"{turn.label} does not give the shape of {anchor.name}'s path")
+        if misfits[-sign] < _CLEARLY_WORSE * misfits[sign]:
+            return None
+        return replace(turn, sensor=anchor.name, value=sign * turn.value, span=turn.gap)
+
+    def _take_speeds(self, speeds: list[Signal]) -> None:
+        self._speeds, kept = speeds, {signal.sensor for signal in speeds}
+        if not speeds:
+            return
+        # A sensor that travels at another speed is on another body, so its turns are too.
+        self._sensors = [s for s in self._sensors if s.name in kept or not s.has("vx")]
+        speed = speeds[0]
+        forwards = speed.value.clip(min=0).sum() / np.abs(speed.value).sum()
+        if forwards < _FORWARDS and speed.rms**2 > 4 * speed.noise:
+            self._warnings.append(f"{speed.label} is mostly negative: is its sign right?")
 
     def _presumed(self, sensor: Sensor, quantity: str) -> Signal | None:
         if not (self._planar and quantity == "wz"):
@@ -98,21 +134,13 @@ class Twists:
         changed = [anchor.signals[q].mapped(factor, 0, guess) for q in names if anchor.has(q)]
         self.anchor = anchor.with_signals(*changed)
 
-    def _ranked(self, signals: list[Signal], quantity: str) -> list[Signal]:
+    def _ranked(self, signals: list[Signal]) -> list[Signal]:
         wheels = [
             sensor.signals[q]
             for sensor in self._sensors
             for q in ("vx", "vy", "wz")
             if sensor.has("vx", q) and not sensor.inertial
         ]
-        if quantity == "vx" and signals:
-            speed = signals[0].value
-            way = np.abs(speed).sum()
-            if (
-                speed.clip(min=0).sum() < _FORWARDS * way
-                and signals[0].rms ** 2 > 4 * signals[0].noise
-            ):
-                self._warnings.append(f"{signals[0].label} is mostly negative: is its sign right?")
         signals = [without_bias(s, wheels) if s.sensor in self._gyros else s for s in signals]
         # Wheels slip in a turn, however smooth their reading.
         return sorted(signals, key=lambda s: (s.sensor not in self._gyros, s.noise * s.gap))

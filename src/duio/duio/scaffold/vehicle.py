@@ -92,13 +92,15 @@ def plan_vehicle(sensors: list[Sensor], warnings: list[str]) -> Plan | None:
 def _anchor(sensors: list[Sensor], planar: bool) -> Sensor | None:
     """Return the sensor in whose frame the pose is estimated."""
     poses = [s for s in sensors if s.has("x", "y") and (planar or _leaves_the_plane(s))]
-    if planar and any(sensor.has("vx") or sensor.has("vy") for sensor in sensors):
+    has_speed = any(sensor.has("vx") or sensor.has("vy") for sensor in sensors)
+    if planar and has_speed:
         # Odometry's pose only sums up its twist, and would pass its drift off as certain.
         poses = [sensor for sensor in poses if not sensor.drifts]
 
     def worth(sensor: Sensor) -> tuple[bool, bool, bool, float]:
         x = sensor.signals["x"]
-        return not sensor.drifts, x.source.origin is not None, sensor.has("yaw"), -x.noise * x.gap
+        is_global = has_speed and x.source.origin is not None
+        return not sensor.drifts, is_global, sensor.has("yaw"), -x.noise * x.gap
 
     return max(poses, key=worth, default=None)
 
