@@ -1,6 +1,7 @@
 """The report's map and its errors by state."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -51,9 +52,10 @@ def test_a_simulated_result_keeps_covariances_for_its_ellipses():
     scenario = duio.load_scenario("fleet5")
     result = duio.simulate(with_options(scenario, steps=40))
     figure = result.plot(parts=["map"])
-    assert "3σ ellipse" in [text.get_text() for text in figure.axes[0].get_legend().texts]
+    legend = " ".join(text.get_text() for text in figure.axes[0].get_legend().texts)
+    enlarged = float(re.search(r"3σ ellipse, (\d+) × its size", legend)[1])
     outline = panel(figure, "r3").patches[0].get_xy()
-    expected = 6 * np.sqrt(result.variances["r3"][-1, 10:12])
+    expected = 6 * enlarged * np.sqrt(result.variances["r3"][-1, 10:12])
     assert np.ptp(outline, axis=0) == pytest.approx(expected, rel=0.01)
 
 

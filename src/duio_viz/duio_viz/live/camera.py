@@ -21,6 +21,8 @@ BOARD_OFFSET = 20_000.0
 _BOARD_PIXEL, _MAP_PIXEL = 0.01, 0.025
 # Half of the map's width and height in pixels, less a margin for a robot's arrow and name.
 _HALF_MAP = np.array([WIDTH - CARD_WIDTH, HEIGHT]) / 2 - 35
+# The share of that within which a robot is not about to leave again.
+_WELL_INSIDE = 0.7
 
 
 def mapped_robots(scenario: Scenario) -> list[Robot]:
@@ -50,6 +52,7 @@ class Camera:
             middle = (low + high) / 2
             self.pixel = max(self.pixel, float(((high - low) / 2 / _HALF_MAP).max()))
         self._beside_card = np.array([CARD_WIDTH / 2 * self.pixel if self.robots else 0.0, 0.0])
+        self._home = middle
         self._look_at(middle)
 
     @property
@@ -64,11 +67,13 @@ class Camera:
         return x, y, 0.0
 
     def follow(self, robot: Point, team: Sequence[Point]) -> None:
-        """Keep `robot` in the picture, and on moving, the whole team if it fits."""
+        """Keep `robot` in the picture, and if they fit, the opening view or else the team."""
         reach = _HALF_MAP * self.pixel
-        if (np.abs(robot[:2] - self._origin - self._beside_card) > reach).any():
+        if (np.abs(robot[:2] - self._home) < _WELL_INSIDE * reach).all():
+            self._look_at(self._home)
+        elif (np.abs(robot[:2] - self._origin - self._beside_card) > reach).any():
             low, high = np.min(team, axis=0)[:2], np.max(team, axis=0)[:2]
-            fits = (high / 2 - low / 2 < 0.8 * reach).all()
+            fits = (high / 2 - low / 2 < _WELL_INSIDE * reach).all()
             self._look_at(low / 2 + high / 2 if fits else np.array(robot[:2]))
 
     def _look_at(self, middle: Array) -> None:

@@ -52,6 +52,9 @@ class PoseView:
         shapes = []
         if (pose := self.pose(snapshot, self.robot.node)) is not None:
             shapes += self._own_estimate(pose, snapshot)
+        elif self.robot.node in snapshot.beliefs:
+            # The node has lost its place, and no line must lead to where it finds itself again.
+            self._trail.clear()
         if viewpoint != self.robot.node and (seen := self.pose(snapshot, viewpoint)) is not None:
             dashes = self._outline(position(seen), self.covariance(snapshot, viewpoint))[:-1]
             x, y, z = position(seen)
