@@ -5,7 +5,7 @@ A set of steps is a bit mask, whose lowest bit is the first step of its holder's
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -84,22 +84,19 @@ class Ledger(PlainData):
                     mask |= -1 << mask.bit_length()
                 wanted[origin] |= useful & ~mask
 
-        queues = [self._newest_first(o, mask & self.masks[o]) for o, mask in wanted.items() if mask]
+        due = {o: lacking for o, mask in wanted.items() if (lacking := mask & self.masks[o])}
         chosen: list[Bundle] = []
         numbers = turns = 0
-        while queues and (numbers < MOST_NUMBERS or turns < _LEAST_PER_ORIGIN):
-            taken = [(queue, bundle) for queue in queues if (bundle := next(queue, None))]
-            queues, turns = [queue for queue, _ in taken], turns + 1
-            for _, bundle in taken:
-                chosen.append(bundle)
-                numbers += _numbers(bundle)
+        while due and (numbers < MOST_NUMBERS or turns < _LEAST_PER_ORIGIN):
+            turns += 1
+            for origin, mask in list(due.items()):
+                index = mask.bit_length() - 1
+                due[origin] = mask ^ 1 << index
+                if not due[origin]:
+                    del due[origin]
+                chosen.append(self.bundles[index][origin])
+                numbers += _numbers(chosen[-1])
         return tuple(chosen)
-
-    def _newest_first(self, origin: int, mask: int) -> Iterator[Bundle]:
-        while mask:
-            index = mask.bit_length() - 1
-            mask ^= 1 << index
-            yield self.bundles[index][origin]
 
 
 def _origin(samples: Samples) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from duio_core.angles import wrap_rows
 from duio_core.linalg import Array
-from duio_core.models.interfaces import Sensor
+from duio_core.models.interfaces import Expectation
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.samples import Samples
@@ -92,7 +92,7 @@ class Stacker:
         for origin, rows in layout:
             sensor, picked, start = model.nodes[origin].sensor, list(rows), len(groups)
             block = slice(start, start + len(rows))
-            C[block] = np.hstack(sensor.expect(zero[: model.n], zero[model.n :])[1:])[picked]
+            C[block] = _jacobian(sensor.expect(zero[: model.n], zero[model.n :]))[picked]
             R[block, block] = sensor.noise[np.ix_(picked, picked)]
             periods[block] = sensor.periods[picked]
             groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, start)]
@@ -107,35 +107,36 @@ class Stacker:
         """Append the nonlinear rows and the sightings."""
         model, n, start = self._model, self._model.n, linear.linear_rows
         x, u = z[:n], z[n:]
-        size = start + sum(_nonlinear_rows(one, model.nodes[one.origin].sensor) for one in samples)
-        e, C, R = np.empty(size), np.empty((size, len(z))), np.zeros((size, size))
-        groups = list(linear.groups)
-
-        def append(sensor: Sensor, y: Sequence[float], rows: list[int] | slice, at: int) -> int:
-            expected, block = sensor.expect(x, u), slice(at, at + len(sensor.noise[rows]))
-            e[block] = sensor.residual(np.array(y), expected.y)[rows]
-            C[block, :n], R[block, block] = expected.C[rows], sensor.noise[rows][:, rows]
-            if len(u):
-                C[block, n:] = expected.D[rows]
-            return block.stop
-
-        at = start
+        residuals, jacobians, blocks = [linear.e], [], [linear.R]
+        groups, at = list(linear.groups), start
         for one in samples:
             node = model.nodes[one.origin]
             if one.rows and not node.sensor.linear:
-                given = dict(zip(one.rows, one.values, strict=True))
-                y = [given.get(row, 0.0) for row in range(len(node.sensor.noise))]
-                first, at = at, append(node.sensor, y, list(one.rows), at)
-                R = _with_variances(R, first, one.variances)
-                places = enumerate(one.rows, first)
+                sensor, rows = node.sensor, list(one.rows)
+                expected, y = sensor.expect(x, u), np.zeros(len(sensor.noise))
+                y[rows] = one.values
+                residuals.append(sensor.residual(y, expected.y)[rows])
+                jacobians.append(_jacobian(expected)[rows])
+                blocks.append(_with_variances(sensor.noise[rows][:, rows], 0, one.variances))
+                places = enumerate(rows, at)
                 groups += [Group(SourceId(one.origin, row), i, i + 1) for i, row in places]
+                at += len(rows)
             for target, values in one.sightings:
-                first, at = at, append(node.sightings[target], values, slice(None), at)
-                groups.append(Group(SourceId(one.origin, SIGHTINGS), first, at))
+                sensor = node.sightings[target]
+                expected = sensor.expect(x, u)
+                residuals.append(sensor.residual(np.array(values), expected.y))
+                jacobians.append(_jacobian(expected))
+                blocks.append(sensor.noise)
+                groups.append(Group(SourceId(one.origin, SIGHTINGS), at, at + len(values)))
+                at += len(values)
+        e, C = np.concatenate(residuals), np.concatenate([linear.C, *jacobians])
         C[start:] *= model.units
-        e[:start], C[:start], R[:start, :start] = linear.e, linear.C, linear.R
+        R, at = np.zeros((at, at)), 0
+        for block in blocks:
+            R[at : at + len(block), at : at + len(block)] = block
+            at += len(block)
         whole = Measurement(e, C, R, tuple(groups), start, linear.periods, ())
-        if not math.sqrt(e.dot(e) + np.vdot(C, C)) < LARGEST_VALUE:
+        if not math.sqrt(e.dot(e) + C.ravel().dot(C.ravel())) < LARGEST_VALUE:
             defined = np.abs(np.column_stack([e, C])).max(axis=1) < LARGEST_VALUE
             broken = [group for group in groups if not defined[group.start : group.stop].all()]
             whole = without(whole, broken)._replace(undefined=tuple(g.source for g in broken))
@@ -156,9 +157,8 @@ def without(measurement: Measurement, left_out: Sequence[Group]) -> Measurement:
     return Measurement(e[rows], C[rows], R, tuple(kept), len(linear), periods, undefined)
 
 
-def _nonlinear_rows(samples: Samples, sensor: Sensor) -> int:
-    sighted = sum(len(sighting.values) for sighting in samples.sightings)
-    return sighted + (0 if sensor.linear else len(samples.rows))
+def _jacobian(expected: Expectation) -> Array:
+    return np.hstack([expected.C, expected.D]) if expected.D.size else expected.C
 
 
 def _with_variances(R: Array, start: int, variances: Sequence[float]) -> Array:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -119,5 +118,6 @@ def bounded(belief: Gaussian, before: Array, model: NetworkModel) -> Gaussian:
 
 
 def _is_finite(transition: Transition) -> bool:
-    total = sum(float(np.vdot(part, part)) for part in transition)
-    return math.sqrt(total) < LARGEST_VALUE
+    """A model marks a row that has left its domain in its value too."""
+    state, A = transition.state, transition.A.ravel()
+    return bool(state.dot(state) + A.dot(A) < LARGEST_VALUE**2)
