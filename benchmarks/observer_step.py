@@ -95,10 +95,10 @@ def filterpy_steps() -> Callable[[], float]:
     return run
 
 
-def simulate_command(steps: int) -> tuple[float, float]:
+def simulate_command(steps: int, method: str = "min_variance") -> tuple[float, float]:
     """Return the CPU seconds and the peak megabytes of the whole command."""
     with tempfile.TemporaryDirectory() as folder:
-        options = ["--method", "min_variance", "--steps", str(steps), "--csv", f"{folder}/a.csv"]
+        options = ["--method", method, "--steps", str(steps), "--csv", f"{folder}/a.csv"]
         command = [sys.executable, "-m", "duio", "simulate", "ring5", *options]
         process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(process.pid, 0)
