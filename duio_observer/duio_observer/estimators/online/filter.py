@@ -13,7 +13,7 @@ from duio_observer.estimators.online.isolation.verdict import Standing
 from duio_observer.estimators.online.kalman import Gaussian, Innovation
 from duio_observer.estimators.online.measurement import Group, Measurement, Stacker
 from duio_observer.estimators.online.model import NetworkModel
-from duio_observer.estimators.online.prediction import Prediction, bounded
+from duio_observer.estimators.online.prediction import bounded, shared_prediction
 from duio_observer.estimators.online.samples import Samples
 from duio_observer.estimators.online.sources import SourceId
 from duio_observer.estimators.plain_data import PlainData
@@ -49,7 +49,7 @@ class Filtered(PlainData):
 class Filter:
     def __init__(self, model: NetworkModel) -> None:
         self._model = model
-        self._predict, self._stack = Prediction(model), Stacker(model)
+        self._predict, self._stack = shared_prediction(model), Stacker(model)
         self._least_gate = min(node.gate for node in model.nodes)
 
     def step(self, last: Filtered, samples: Sequence[Samples], *, first: bool = False) -> Filtered:

@@ -17,15 +17,16 @@ from duio_observer.estimators.online.kalman import Gaussian
 
 # Beliefs that differ by less than this share of a deviation have nothing to teach each other.
 _ALIKE = 1e-3
+_SAME_DIRECTION = 1e-8
 _WEIGHTS = np.linspace(0.0, 1.0, 41)
 
 
 def intersect(own: Gaussian, other: Gaussian, periods: Array) -> Gaussian:
     """Return `own` itself where the other has nothing to add."""
     difference = wrap_rows(other.x - own.x, periods)
-    C = kalman.complement(other.D).T
-    if not len(C) or _are_alike(own, other, difference):
+    if other.D.shape[1] == len(own.x) or _are_alike(own, other, difference):
         return own
+    C = kalman.complement(other.D).T
     e, R = C.dot(difference), C.dot(other.P).dot(C.T)
     R += np.diag(1e-12 * R.diagonal() + 1e-24)
     independent = kalman.innovate(own, e, C, R)
@@ -56,5 +57,5 @@ def _are_alike(own: Gaussian, other: Gaussian, difference: Array) -> bool:
         own.D.shape == other.D.shape
         and np.all(np.abs(known) <= _ALIKE * deviations + kalman.ROUNDING)
         and np.all(np.abs(own.P - other.P) <= _ALIKE * np.outer(deviations, deviations) + 1e-24)
-        and np.allclose(own.D.dot(own.D.T.dot(other.D)), other.D, atol=kalman.ROUNDING)
+        and np.all(np.abs(own.D.dot(own.D.T.dot(other.D)) - other.D) <= _SAME_DIRECTION)
     )

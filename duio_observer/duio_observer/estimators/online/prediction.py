@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,7 +25,10 @@ UNKNOWN = 1e10
 # a diffuse direction has resolved it. Clipping would understate it, so it is diffuse again.
 _LEAP = 4.0
 
-_REMEMBERED = 64
+_REMEMBERED = 128
+
+Linearised = tuple[Array, tuple[Array, Array, Array], list[int]]
+"""The next state, then A, Q and W, and the undefined states."""
 
 
 class Prediction:
@@ -36,21 +40,30 @@ class Prediction:
         # Where nothing is known of an input, its last value is as good a guess as any.
         self._carried = np.where(model.random, model.decay, 1.0)
         self._linear: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
+        self._recent: dict[tuple[object, ...], Linearised] = {}
 
     def __call__(self, belief: Gaussian, samples: Sequence[Samples]) -> tuple[Gaussian, list[int]]:
         """Return the next step's prior, and the states whose equation has left its domain."""
         x, matrices, undefined = self.linearised(belief.x, samples)
         return kalman.predict(belief, x, *matrices), undefined
 
-    def linearised(
-        self, x: Array, samples: Sequence[Samples]
-    ) -> tuple[Array, tuple[Array, Array, Array], list[int]]:
-        """Return the state after x, then A, Q and W there, and the undefined states."""
-        model, n = self._model, self._model.n
-        told: dict[int, float] = {}
+    def linearised(self, x: Array, samples: Sequence[Samples]) -> Linearised:
+        nodes, told = self._model.nodes, dict[int, float]()
         for one in samples:
             if one.inputs:
-                told.update(zip(model.nodes[one.origin].knows, one.inputs, strict=True))
+                told.update(zip(nodes[one.origin].knows, one.inputs, strict=True))
+        if self._model.dynamics.linear:
+            return self._linearised(x, told)
+        # Every rerun starts from a belief that has been predicted before.
+        key = (x.tobytes(), *told.items())
+        if (known := self._recent.get(key)) is None:
+            if len(self._recent) >= _REMEMBERED:
+                self._recent.clear()
+            known = self._recent[key] = self._linearised(x, told)
+        return known
+
+    def _linearised(self, x: Array, told: Mapping[int, float]) -> Linearised:
+        model, n = self._model, self._model.n
         z = x * model.units
         u = z[n:] * self._carried
         for index, value in told.items():
@@ -94,6 +107,12 @@ class Prediction:
         Q[broken], Q[:, broken] = 0.0, 0.0
         Q[broken, broken] = CAP * self._model.units[: len(x)][broken] ** 2
         return Transition(state, A, B, Q), np.flatnonzero(broken).tolist()
+
+
+@lru_cache(maxsize=4)
+def shared_prediction(model: NetworkModel) -> Prediction:
+    """The nodes of one process often hold the same belief, which is then predicted only once."""
+    return Prediction(model)
 
 
 def bounded(belief: Gaussian, before: Array, model: NetworkModel) -> Gaussian:
