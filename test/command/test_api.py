@@ -98,6 +98,16 @@ def test_simulate_warns_only_beyond_the_certified_loss():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         duio.simulate(duio.with_options(scenario, steps=2), design)
+        scenario, design = designed("ring5", method="online")
+        duio.simulate(duio.with_options(scenario, loss=0.3, steps=2), design)
+
+
+@pytest.mark.parametrize("methods", [("online", "min_variance"), ("min_variance", "online")])
+def test_online_and_fixed_gains_do_not_take_each_others_design(methods):
+    (scenario, _), (_, design) = (designed("ring5", method=method) for method in methods)
+    for call in (duio.simulate, lambda *both: duio.Observer(*both, "n1")):
+        with pytest.raises(duio.InputError, match=f"{methods[1]}, but .* is {methods[0]}"):
+            call(scenario, design)
 
 
 def test_rms_refuses_a_start_beyond_the_run():

@@ -38,12 +38,17 @@ def require_match(scenario: Scenario, design: Design) -> None:
     require_scenario(scenario)
     if design.model != fingerprint(scenario):
         raise InputError(f"the design was made for another model than {scenario.name}")
+    if bool(design.nodes) != needs_design(scenario):
+        raise InputError(
+            f"the design is for the method {design.figures.method}, but the scenario's is "
+            f"{scenario.design.method}: design it again, or choose the method with with_options"
+        )
 
 
 def loss_warning(scenario: Scenario, design: Design, label: str) -> str | None:
     """Say so if the scenario loses more messages than the design called `label` allows for."""
     loss, certified = scenario.graph.loss, design.figures.loss
-    if loss <= certified:
+    if loss <= certified or not design.nodes:
         return None
     return f"{label} is certified for {100 * certified:g}% loss, not for {100 * loss:g}%"
 
