@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -33,7 +32,7 @@ class SimulatedPlant:
         plant, nodes = scenario.plant, scenario.nodes
         names = (*plant.inputs, *plant.disturbances)
         self._trajectory, self._step = Trajectory(scenario), 0
-        self._periods = np.isin(plant.states, plant.angles) * math.tau if plant.angles else None
+        self._periods = plant.periods() if plant.angles else None
         self._unknown = [names.index(name) for name in scenario.unknown_inputs]
         self._last_inputs = np.zeros(len(names))
         self._rows = {name: SimulatedRows(scenario, name) for name in nodes}

@@ -52,8 +52,7 @@ class EstimateExchange(Exchange):
         self._publish_round(wire)
 
     def disagreement(self) -> dict[str, float]:
-        plant, name = self._end.scenario.plant, self._end.name
-        periods = np.array([math.tau * (state in plant.angles) for state in plant.states])
+        periods, name = self._end.scenario.plant.periods(), self._end.name
         n, own = len(periods), {one.step: one.state for one in self._latest[name]}
         return {
             other.node: math.hypot(*wrap_rows((other.state - own[other.step])[:n], periods))

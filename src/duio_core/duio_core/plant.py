@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -96,6 +97,10 @@ class Plant:
     @cached_property
     def _index(self) -> Mapping[str, int]:
         return {name: index for index, name in enumerate(self.variables)}
+
+    def periods(self, names: Sequence[str] | None = None) -> Array:
+        """Return the period at which each state, or each of `names`, wraps: 2π or 0."""
+        return math.tau * np.isin(self.states if names is None else names, self.angles)
 
     def indices(self, part: Part) -> list[int]:
         """Return where the part's variables stand among the plant's."""

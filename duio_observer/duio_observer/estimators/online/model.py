@@ -61,7 +61,7 @@ class NetworkModel:
         self.lasting = np.array([*range(n), *(n + i for i, lag in enumerate(lags) if lag)])
         """The entries of z that outlast a step, which are the ones that are published."""
         self.estimated = np.array([self.names.index(one) for one in scenario.unknown_inputs], int)
-        self.periods = np.array([math.tau * (name in plant.angles) for name in self.names])
+        self.periods = plant.periods(self.names)
         self.turns = np.array([state_periods(scenario).get(i, 0.0) for i in range(len(self.names))])
         """Also of the states that only their sources wrap, which two nodes may differ by."""
 

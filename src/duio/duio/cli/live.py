@@ -14,7 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from duio.cli.tables import number
-from duio.results.errors import mean_square, state_errors, state_periods
+from duio.results.errors import mean_square, state_errors
 from duio.results.summary import StepCounter
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Event, Frame, Status, Truth
 from duio_core.scenario import Scenario
@@ -64,7 +64,7 @@ class LiveView:
                 yield item
 
     def _rows(self) -> Iterator[tuple[str, Text, float | None, float | None, str]]:
-        n, periods = len(self._scenario.plant.states), state_periods(self._scenario)
+        n, periods = len(self._scenario.plant.states), self._scenario.plant.periods()
         for name in filter(self._latest.__contains__, self._scenario.nodes):
             belief, truth = self._latest[name]
             known = belief.variance[:n][belief.variance[:n] < UNKNOWN_VARIANCE]

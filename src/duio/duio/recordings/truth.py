@@ -74,7 +74,7 @@ class Truth:
             hint = suggest(states[0], header.names)
             raise InputError(f"{path} has no column named as a state, such as '{states[0]}'{hint}")
         self._rows_of = [states.index(name) for name in self.states]
-        self._periods = np.array([math.tau * (name in scenario.plant.angles) for name in states])
+        self._periods = scenario.plant.periods(states)
         self._forgot = False
         self._rewind()
 

@@ -9,22 +9,15 @@ import numpy as np
 from duio_core.angles import wrap_rows
 from duio_core.linalg import Array
 from duio_core.records import UNKNOWN_VARIANCE, Belief, Truth
-from duio_core.scenario import Scenario
 
 
-def state_periods(scenario: Scenario) -> Array | None:
-    """Return the period of each state or 0, and None if there is no angle."""
-    plant = scenario.plant
-    return math.tau * np.isin(plant.states, plant.angles) if plant.angles else None
-
-
-def errors(state: Array, variance: Array, truth: Array, periods: Array | None) -> Array:
+def errors(state: Array, variance: Array, truth: Array, periods: Array) -> Array:
     """Return the error of one step or of many, NaN where the state or its truth is unknown."""
     error = np.where(variance < UNKNOWN_VARIANCE, state - truth, np.nan)
-    return error if periods is None else wrap_rows(error, periods)
+    return wrap_rows(error, periods) if np.count_nonzero(periods) else error
 
 
-def state_errors(belief: Belief, truth: Truth, periods: Array | None) -> Array:
+def state_errors(belief: Belief, truth: Truth, periods: Array) -> Array:
     n = len(truth.state)
     return errors(belief.state[:n], belief.variance[:n], truth.state, periods)
 

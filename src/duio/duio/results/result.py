@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from duio.results.csv_output import CsvWriter
-from duio.results.errors import errors, state_periods
+from duio.results.errors import errors
 from duio_core.errors import InputError, suggest
 from duio_core.files import PathLike, atomic_write
 from duio_core.gains import Figures
@@ -69,7 +69,7 @@ class Result:
             raise InputError(f"there is no node '{node}'{suggest(node, self.estimates)}")
         if start >= len(self.time):
             raise InputError(f"start is {start}, but the run's last step is {len(self.time) - 1}")
-        periods, squares = state_periods(self._scenario), []
+        periods, squares = self._scenario.plant.periods(), []
         for name in [node] if node else self.estimates:
             found = errors(self.estimates[name], self.variances[name], self.truth, periods)[start:]
             found = found[~np.isnan(found).all(axis=1)]

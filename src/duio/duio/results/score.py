@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from duio.results.errors import errors, state_periods
+from duio.results.errors import errors
 from duio_core.linalg import Array
 from duio_core.radio import node_part
 from duio_core.scenario import Scenario
@@ -25,7 +25,7 @@ class Tally:
     """Sums over the errors of some estimators, by estimator and state."""
 
     def __init__(self, scenario: Scenario, truth: Callable[[int], Array]) -> None:
-        self._truth, self._periods = truth, state_periods(scenario)
+        self._truth, self._periods = truth, scenario.plant.periods()
         self._n = len(scenario.plant.states)
         self._waiting: dict[str, list[tuple[Array, Array, Array]]] = {}
         self._sums: dict[str, Array] = {}

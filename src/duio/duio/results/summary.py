@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from duio.results.collector import MAX_WAIT_STEPS
-from duio.results.errors import mean_square, state_errors, state_periods
+from duio.results.errors import mean_square, state_errors
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame, Status
 from duio_core.scenario import Scenario
@@ -89,7 +89,7 @@ class RunSummary:
         self.events: list[Event] = []
         self.settled_from: int | None = None
         """The first step at which no node was still converging. The settled figures start there."""
-        self._counter, self._periods = StepCounter(scenario), state_periods(scenario)
+        self._counter, self._periods = StepCounter(scenario), scenario.plant.periods()
 
     def add(self, item: Frame | Event) -> None:
         if isinstance(item, Event):

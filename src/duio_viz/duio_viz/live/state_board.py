@@ -35,7 +35,7 @@ class StateBoard:
         plant = scenario.plant
         self._all_states, self._nodes = len(plant.states), list(scenario.nodes)
         self._names = abbreviate(plant.states[:MAX_ROWS], _NAME_ROOM, SMALL)
-        self._periods = [math.tau * (state in plant.angles) for state in plant.states]
+        self._periods = plant.periods().tolist()
         self._pitch = min(75.0, _HEIGHT / len(self._names))
         # In rows too low for them, bars lie down, and fewer nodes fit side by side.
         self._upright = self._pitch >= _BAR_LENGTH

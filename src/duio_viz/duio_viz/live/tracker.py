@@ -77,7 +77,7 @@ class _Heartbeat:
 class NetworkTracker:
     def __init__(self, scenario: Scenario) -> None:
         self._size = len(Model(scenario).states)
-        self._periods = math.tau * np.isin(scenario.plant.states, scenario.plant.angles)
+        self._periods = scenario.plant.periods()
         self._plant_states = len(scenario.plant.states)
         self._heartbeats = {name: _Heartbeat(scenario.dt) for name in scenario.nodes}
         self._truth_heartbeat = _Heartbeat(scenario.dt)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -48,8 +46,7 @@ class Trace:
         self._index = {name: index for index, name in enumerate(scenario.nodes)}
         self._first_row = {name: at for at, (name, row) in enumerate(self.rows) if row == 0}
         nodes, quantities = len(self._index), self._states + len(scenario.unknown_inputs)
-        names = (*scenario.plant.states, *scenario.unknown_inputs)
-        self._periods = math.tau * np.isin(names, scenario.plant.angles)
+        self._periods = scenario.plant.periods((*scenario.plant.states, *scenario.unknown_inputs))
 
         self.truth = Envelope((quantities,))
         self.estimate = Envelope((nodes if self.by_node else 3, quantities))
