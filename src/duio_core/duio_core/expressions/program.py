@@ -21,12 +21,18 @@ from duio_core.expressions.terms import OPERATIONS, Term
 _DEEPEST_BRACKETS = 30
 _INFIX = ("+", "-", "*", "/")
 _RAISING = {name: function for name, function in OPERATIONS.items() if name.isidentifier()}
-# NumPy's counterparts of math's functions give NaN or infinity instead of raising.
-_QUIET = _RAISING | {
-    name: getattr(np, "power" if name == "pow" else "arc" + name[1:] if name[0] == "a" else name)
-    for name, function in _RAISING.items()
-    if function.__module__ == "math"
-}
+
+
+def _quiet(name: str) -> Callable[..., float]:
+    """Return the function on NumPy's floats, which give NaN or infinity instead of raising."""
+    function = _RAISING[name]
+    if function.__module__ != "math":
+        return lambda *operands: np.float64(function(*operands))
+    in_numpy = "power" if name == "pow" else "arc" + name[1:] if name[0] == "a" else name
+    return getattr(np, in_numpy)  # type: ignore[no-any-return]
+
+
+_QUIET = {name: _quiet(name) for name in _RAISING}
 
 
 class Placeholder:

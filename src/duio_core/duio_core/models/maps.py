@@ -81,7 +81,8 @@ class FunctionMap:
             for index, nudge in enumerate(nudges[: table.shape[1] - 1]):
                 above, below = at + nudge, at - nudge
                 rise = self._value(above) - self._value(below)
-                table[:, 1 + index] = rise / (above[index] - below[index])
+                # An argument that has no value spoils only the rows that it moves.
+                table[:, 1 + index] = np.where(rise == 0, 0.0, rise / (above - below)[index])
         return list(table.ravel().tolist())
 
     def _value(self, at: Array) -> Array:
