@@ -191,6 +191,24 @@ def test_limits_and_mistakes_in_python(changes, message):
         parse_scenario(document(**changes))
 
 
+@pytest.mark.parametrize(
+    "form", ["\n  - [{}, {}]  # a: b", '["{}", "{}"], ', "\n  - - {}\n    - {}"]
+)
+def test_too_many_edges_are_refused_before_they_are_parsed(form, tmp_path, monkeypatch):
+    monkeypatch.setattr("duio_core.limits.EDGES", 10)
+
+    def load(pairs):
+        edges = "".join(form.format(f"n {one}", f"n {other}") for one, other in pairs)
+        edges = edges if form[0] == "\n" else f"[{edges}]"
+        (tmp_path / "dense.yaml").write_text(f"graph:\n  edges: {edges}\n  loss: 0\nbroken: ]")
+        load_scenario(tmp_path / "dense.yaml")
+
+    with pytest.raises(InputError, match=r"line 2: graph\.edges: 11 edges exceed the limit of 10"):
+        load((0, k) for k in range(1, 12))
+    with pytest.raises(InputError, match="not valid YAML"):
+        load(pair for k in range(1, 11) for pair in [(0, k), (k, 0)])
+
+
 def places(value, path=()):
     keys = value if isinstance(value, dict) else range(len(value))
     for key in keys:

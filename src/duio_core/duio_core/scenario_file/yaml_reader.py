@@ -38,6 +38,7 @@ def read_yaml(path: Path) -> Entry:
     """Return the one document in a file."""
     content = read_bytes(path, limits.SCENARIO_BYTES)
     text = decode(content)
+    _limit_edges(text, path)
     # Only the pure parser reads YAML 1.2, and it is the same wherever duio runs.
     stream = YAML(typ="safe", pure=True).parse(text)
     try:
@@ -54,6 +55,18 @@ def read_yaml(path: Path) -> Entry:
         # How the parser refuses an unknown %YAML version or an escape beyond Unicode.
         raise InputError(f"{path}: not valid YAML: {error}") from None
     return Entry(built.value, (), built.mark, str(path), path.parent)
+
+
+def _limit_edges(text: str, path: Path) -> None:
+    """Refuse too long a list from its text, since parsing it would take most of a minute."""
+    if len(text) < limits.EDGES:
+        return
+    text = re.sub(r"(?<!\S)#.*", "", text)
+    if found := re.search(r"""\bedges["']?:([^:]*)""", text):
+        ends = filter(None, (end.strip("\"'- \r") for end in re.split(r"[][,\n]", found[1])))
+        edges = set(map(frozenset, zip(ends, ends, strict=False)))
+        line = Mark(text.count("\n", 0, found.start()) + 1)
+        Entry(None, ("graph", "edges"), line, str(path)).limit(len(edges), limits.EDGES, "edges")
 
 
 class _Builder:
