@@ -78,7 +78,7 @@ def node_rows(summary: RunSummary, figures: Figures | None) -> list[Sequence[Cel
 
 
 def node_header(summary: RunSummary) -> list[str]:
-    return ["node", "RMS error", f"from step {summary.settled_from}", "predicted", "status"]
+    return ["node", "RMS error", f"from step {summary.settled_after}", "predicted", "status"]
 
 
 def run_text(summary: RunSummary, figures: Figures | None) -> str:
@@ -104,23 +104,25 @@ def run_text(summary: RunSummary, figures: Figures | None) -> str:
 
 
 def score_text(score: Mapping[str, Any]) -> str:
+    is_team = score["own_rms"] not in (None, score["rms"])
+
     def row(name: str, one: Mapping[str, Any], alone: Mapping[str, Any]) -> list[Cell]:
         shares = (one[key] for key in ("beyond_3_sigma", "unknown"))
         beyond, unknown = (None if share is None else f"{share:.2%}" for share in shares)
         figures = [
-            one["own_rms"],
+            one["own_rms"] if is_team else None,
             one["rms"],
             beyond,
             one["nees"],
             unknown if one["unknown"] else None,
         ]
-        return [name, *figures, alone.get("own_rms"), alone.get("rms")]
+        return [name, *figures, alone.get("own_rms") if is_team else None, alone.get("rms")]
 
     alone = score["alone"]
     rows = [row(name, one, alone["nodes"][name]) for name, one in score["nodes"].items()]
     rows += [row("all", score, alone), row("centralised", score["centralised"], {})]
-    header = ["node", "about itself", "about all", "beyond 3σ", "NEES", "unknown"]
-    header += ["alone: itself", "alone: all"]
+    whole, lone = ("about all", "alone: all") if is_team else ("networked", "alone")
+    header = ["node", "about itself", whole, "beyond 3σ", "NEES", "unknown", "alone: itself", lone]
     what = "distance from the true position" if score["of"] == "position" else "error of the states"
     if score["rms"] is None:
         return "Nothing could be scored: the truth covers no step at which its states were known."

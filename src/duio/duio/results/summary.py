@@ -89,16 +89,18 @@ class RunSummary:
         self.events: list[Event] = []
         self.settled_from: int | None = None
         """The first step at which no node was still converging. The settled figures start there."""
+        self.settled_after = 0
+        """The steps of this run before that one. A recording's own steps count from 1970."""
         self._counter, self._periods = StepCounter(scenario), scenario.plant.periods()
 
     def add(self, item: Frame | Event) -> None:
         if isinstance(item, Event):
             self.events.append(item)
             return
-        self._counter.add(item)
+        place = self._counter.add(item)
         statuses = {belief.status for belief in item.beliefs.values()}
         if self.settled_from is None and statuses and Status.CONVERGING not in statuses:
-            self.settled_from = item.step
+            self.settled_from, self.settled_after = item.step, place
         for name, belief in item.beliefs.items():
             node = self.nodes[name]
             node.status, node.detail = belief.status, belief.detail
