@@ -143,7 +143,7 @@ class Observer:
         if sightings is not None:
             samples.sightings = self._as_sightings(sightings)
         if last is None:
-            start = Start(samples.step, late=bool(heard), guess=self._initial)
+            start: Start[Any] = Start(samples.step, late=bool(heard), guess=self._initial)
             self._state = self._estimator.init(start)
         elif newest > last.step:
             raise InputError(

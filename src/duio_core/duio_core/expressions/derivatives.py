@@ -25,8 +25,8 @@ def _function(name: str, slopes: Callable[..., tuple[Any, ...]]) -> Any:
 
 
 _at_least, _sign = sympy.Function("at_least"), _function("sign", lambda _: (sympy.S.Zero,))
-_pow = _function("pow", lambda a, b: (b * _pow(a, b - 1), _pow(a, b) * sympy.log(a)))
-_hypot = _function("hypot", lambda a, b: (a / _hypot(a, b), b / _hypot(a, b)))
+_pow: Any = _function("pow", lambda a, b: (b * _pow(a, b - 1), _pow(a, b) * sympy.log(a)))
+_hypot: Any = _function("hypot", lambda a, b: (a / _hypot(a, b), b / _hypot(a, b)))
 
 # SymPy's own forms of these bring in complex numbers, impulses, or a 0 / 0 at zero.
 _IN_SYMPY: Mapping[str, Callable[..., Any]] = {

@@ -143,7 +143,7 @@ class _Parser:
             number = _constant(name, [each for each in operands if isinstance(each, float)], text)
             operands = [each for each in operands if not isinstance(each, float)]
             if number != OPERATIONS[name]():
-                operands.append(number)
+                operands = [*operands, number]
             elif len(operands) == 1:
                 return operands[0]
         if name in ("/", "pow") and operands[1] == 1.0:

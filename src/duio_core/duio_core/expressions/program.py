@@ -90,7 +90,7 @@ def _apply(name: str, *operands: Value) -> Value:
         with np.errstate(all="ignore"):
             return float(_QUIET.get(name, OPERATIONS[name])(*np.array(operands)))
     if name in _INFIX:
-        return reduce(OPERATIONS[name], operands)  # type: ignore[return-value]
+        return reduce(OPERATIONS[name], operands)
     if name == "pow" and isinstance(exponent := operands[1], float):
         if exponent < 0:
             return 1.0 / _apply("pow", unknown[0], -exponent)
@@ -123,7 +123,7 @@ class Program:
 def _defined(code: Any, functions: Mapping[str, Any]) -> Callable[[Any], Sequence[float]]:
     scope = {"__builtins__": {}, "nan": math.nan, "inf": math.inf, **functions}
     exec(code, scope)
-    return scope["program"]  # type: ignore[return-value]
+    return scope["program"]  # type: ignore[no-any-return]
 
 
 def trace(calculation: Callable[[Sequence[Value]], Iterable[Value]], arguments: int) -> Program:

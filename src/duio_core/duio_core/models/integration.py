@@ -75,7 +75,7 @@ class IntegratedMap:
         return z
 
     def _first_table(self, arguments: Sequence[Any], kind: type = float) -> Sequence[Any]:
-        z = self._start.astype(kind)
+        z: Array = self._start.astype(kind)
         z[:, 0] = arguments[: len(z)]
         return list(z[self.pattern].tolist())
 
@@ -98,7 +98,7 @@ class IntegratedMap:
         h, u, n = arguments[0], arguments[1 + self._size :], len(self.pattern)
 
         def table(pattern: Array, entries: Sequence[Any]) -> Array:
-            filled = np.zeros(pattern.shape).astype(kind)
+            filled: Array = np.zeros(pattern.shape).astype(kind)
             filled[pattern] = entries
             return filled
 

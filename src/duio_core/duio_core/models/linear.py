@@ -211,7 +211,8 @@ def _beyond_matrices(scenario: Scenario) -> dict[str, object]:
         ],
     }
     if found["equations"] or found["measures"]:
-        found["constants"] = [sorted(each.constants.items()) for each in (plant, *plant.blocks)]
+        constants = (plant.constants, *(part.constants for part in plant.blocks))
+        found["constants"] = [sorted(each.items()) for each in constants]
     if found["sightings"]:
         found["targets"] = sorted(scenario.targets.items())
     return {key: value for key, value in found.items() if value}

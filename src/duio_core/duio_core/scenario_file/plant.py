@@ -63,9 +63,9 @@ def _read_single(keys: Layers, name: str | None, time: Entry, shared: Mapping[st
 
 
 def _read_parts(entry: Entry) -> Plant:
-    for key in _ONLY_IN_PARTS:
-        if key in entry:
-            raise entry[key].error("belongs in a part, since this plant has parts")
+    for misplaced in _ONLY_IN_PARTS:
+        if misplaced in entry:
+            raise entry[misplaced].error("belongs in a part, since this plant has parts")
     shared = {key.name(): value.number() for key, value in entry["constants"].items()}
     members: list[tuple[Part, Plant]] = []
     owners: dict[str, str] = dict.fromkeys(shared, "a constant")
