@@ -84,6 +84,24 @@ def test_each_figure_is_what_it_says(walkers, duio_command, tmp_path, method):
     assert score["beyond_3_sigma"] < 0.01 and score["unknown"] == 0
 
 
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_nodes_with_a_part_each_are_still_scored_alone(
+    walkers, duio_command, tmp_path, correlation
+):
+    document, x, y = walkers
+    document["plant"] |= {
+        "process_noise": np.kron([[1, correlation], [correlation, 1]], Q * np.eye(2)).tolist(),
+        "initial": dict(zip(AXES, [0, 0, 5, 0], strict=True)),
+        "initial_std": 1e3,
+    }
+    for node, own in zip(document["nodes"].values(), (slice(0, 2), slice(2, 4)), strict=True):
+        node.update(measures=node["measures"][own], sources=node["sources"][own])
+    alone = replayed(duio_command, tmp_path, document, "--json")["score"]["alone"]["nodes"]["q"]
+    own = kalman(y["b"], NOISE["b"])[:, 2:] - x[:, 2:]
+    assert alone["own_rms"] == distance(own)
+    assert (alone["rms"] == distance(np.hstack([x[:, :2], own]))) == (not correlation)
+
+
 def test_overconfidence_shows(walkers, duio_command, tmp_path):
     document = walkers[0]
     for node in document["nodes"].values():

@@ -16,15 +16,21 @@ def node_part(plant: Plant, node: Node) -> str | None:
         return node.sightings.part
     if node.name in plant.parts:
         return node.name
+    found = measured_parts(plant, node)
+    return found[0] if len(found) == 1 else None
+
+
+def measured_parts(plant: Plant, node: Node) -> list[str]:
+    """Return the parts on which the node's rows may depend."""
+    if callable(node.measures):
+        return list(plant.parts)
     measured = {plant.states[index] for index in np.nonzero(np.nan_to_num(node.C))[1]}
-    if not callable(node.measures):
-        measured.update(*(variables(expression.term) for expression in node.measures or ()))
-    found = [
+    measured.update(*(variables(expression.term) for expression in node.measures or ()))
+    return [
         name
         for name, part in plant.parts.items()
         if not measured.isdisjoint(map(part.full_name, part.variables))
     ]
-    return found[0] if len(found) == 1 else None
 
 
 def radio_positions(plant: Plant, nodes: Mapping[str, Node]) -> dict[str, list[int]]:

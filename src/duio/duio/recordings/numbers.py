@@ -16,6 +16,7 @@ _NO_VALUE = {"", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan",
 _TO_ASCII = {0x2212: ord("-")} | {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"-?[0-9]+\.?[0-9]*")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(\d*|[1-9]\d{{0,2}}([{group}\s'\u2019]\d{{3}})+)([{mark}]\d*)?([eE][+-]?\d+)?"
@@ -44,6 +45,8 @@ class Numbers:
         """Whether a cell so far had a percent sign, which is left off: 50% is 50."""
 
     def read(self, cell: str) -> float | None:
+        if _PLAIN.fullmatch(cell) and (self._mark == "." or not _AMBIGUOUS.fullmatch(cell)):
+            return float(cell)
         text = cell.strip().translate(_TO_ASCII)
         if text.endswith("%") and is_number(text):
             text, self.has_percent = text[:-1].rstrip(), True
