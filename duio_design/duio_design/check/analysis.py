@@ -71,7 +71,7 @@ def _nodes(
     plant, model = scenario.plant, Model(scenario)
     for name, node in scenario.nodes.items():
         rms = found.figures.nodes[name].predicted_rms if found.figures else None
-        if scenario.design.method == "online":
+        if not scenario.design.has_gains:
             inputs = (*plant.inputs, *plant.disturbances)
             untold = tuple(one for one in inputs if one not in (*node.knows, *plant.random))
             unknown = found.unknown.get(name, ())

@@ -68,7 +68,7 @@ def assess(
     if not scenario.linear:
         assert simulate is not None and figures is not None
         found = _along_a_run(scenario, figures, simulate(scenario))
-    elif scenario.design.method == "online":
+    elif not scenario.design.has_gains:
         found = _online(Network(scenario), figures)
     else:
         found = _with_gains(Network(scenario), figures, refusal)

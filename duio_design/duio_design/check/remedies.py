@@ -45,7 +45,7 @@ def find_remedies(
     large = len(scenario.nodes) * len(scenario.plant.states) > _LARGE
     search, kinds = _Search(scenario, progress, simulate), {one.kind for one in found.diagnoses}
     present = found.figures.predicted_rms if found.figures and not found.failures else None
-    online = scenario.design.method == "online"
+    online = not scenario.design.has_gains
     # To leave a method that works, a change of settings must at least halve the error.
     below = math.inf if present is None or kinds & {"delay", "slow_sensor"} else present / 2
     if kinds == {"accuracy"} and not online:
@@ -91,7 +91,7 @@ class _Search:
 
     def fix_conditions(self) -> None:
         """Meet the existence conditions, and do away with any unsound decoupling."""
-        unstable, online = [], self.scenario.design.method == "online"
+        unstable, online = [], not self.scenario.design.has_gains
         for plan in _ONLINE_PLANS * online + _PLANS:
             if self.done:
                 break

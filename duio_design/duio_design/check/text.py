@@ -64,7 +64,7 @@ def critical(found: Sequence[Critical]) -> list[str]:
 
 def remedy(number: int, remedy: Remedy) -> list[str]:
     scenario, rms = remedy.scenario, remedy.predicted_rms
-    lossless = " without loss" * (scenario.design.method == "online" and scenario.graph.loss > 0)
+    lossless = " without loss" * (not scenario.design.has_gains and scenario.graph.loss > 0)
     error = "" if rms is None else f" (RMS error {rms:.3g}{lossless})"
     lines = section(f"Remedy {number}, tried on the model{error}", remedy.steps)
     lines.append("    Merge into the file:")

@@ -27,7 +27,7 @@ def design(scenario: Scenario, progress: Progress = no_progress) -> Design:
     `progress` is called with a label, the work done and the work in all. Raises DesignError if
     no observer exists or none is found, and InputError for a problem beyond the size limits.
     """
-    if scenario.design.method == "online":
+    if not scenario.design.has_gains:
         return Design(fingerprint(scenario), {}, _annotated(online_figures(scenario), scenario))
     model, settings = Model(scenario), scenario.design
     nodes = [model.node(name) for name in scenario.nodes]

@@ -56,7 +56,7 @@ def online_figures(scenario: Scenario) -> Figures:
     if known and (scenario.graph.loss or any((node.availability < 1).any() for node in nodes)):
         notes.append("the prediction is optimistic: it assumes no loss and evenly spread samples")
     return Figures(
-        method="online",
+        method=scenario.design.method,
         loss=scenario.graph.loss,
         rounds=scenario.design.rounds,
         spectral_radius=None,

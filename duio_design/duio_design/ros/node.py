@@ -34,7 +34,7 @@ class DesignNode(Node):
     def __init__(self) -> None:
         super().__init__("design")
         self._scenario = scenario = scenario_of(self)
-        if scenario.design.method == "online":
+        if not scenario.design.has_gains:
             raise InputError("the method online needs no design node: leave it out")
         period = period_of(self, scenario)
         gains_file = declare(self, "gains_file", "", "Hand out these gains instead of solving")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from duio_core.gains import NodeGains
@@ -13,9 +14,9 @@ from duio_observer.estimators.fixed_gain.estimator import FixedGainEstimator
 from duio_observer.estimators.interface import Estimator
 from duio_observer.estimators.online import OnlineEstimator
 
-
-def needs_design(scenario: Scenario) -> bool:
-    return scenario.design.method != "online"
+_WITHOUT_GAINS: Mapping[str, Callable[[Scenario, str], Estimator[Any, Any]]] = {
+    "online": OnlineEstimator,
+}
 
 
 def build_estimator(
@@ -26,12 +27,13 @@ def build_estimator(
     `continuous` samples do not wrap where their source would: they come from no real sensor.
     """
     if gains is None:
-        return OnlineEstimator(scenario, name)
+        return _WITHOUT_GAINS[scenario.design.method](scenario, name)
     return FixedGainEstimator(scenario, name, gains, continuous=continuous)
 
 
 def dialect(scenario: Scenario) -> int:
     """Return a number that differs between estimators whose bytes mean different things."""
-    settings = (list(scenario.nodes), history_steps(scenario), scenario.design.rounds)
+    design = scenario.design
+    settings = (design.method, list(scenario.nodes), history_steps(scenario), design.rounds)
     digest = hashlib.sha256(repr((fingerprint(scenario), settings)).encode()).digest()
     return int.from_bytes(digest[:8], "little")

@@ -16,7 +16,7 @@ from duio_core.names import ros_name
 from duio_core.scenario import Scenario
 from duio_core.simulated_network import SimulatedNetwork
 from duio_msgs.srv import Reset
-from duio_observer.estimators.factory import build_estimator, needs_design
+from duio_observer.estimators.factory import build_estimator
 from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Codec, Message
 from duio_observer.network.stepper import Conditions, Stepper
 from duio_observer.ros.alarm import Alarm
@@ -86,7 +86,7 @@ class ObserverNode(Node):
         """Give the stepper its estimator, or the way by which gains will bring one."""
         scenario, name = end.scenario, end.name
         gains = load_gains(gains_file, scenario).nodes.get(name) if gains_file else None
-        if gains is None and not needs_design(scenario):
+        if gains is None and not scenario.design.has_gains:
             estimator = build_estimator(scenario, name, None)
             self._stepper.offer(estimator, 1)
             return RelayExchange(end, cast(Codec[Any], estimator))

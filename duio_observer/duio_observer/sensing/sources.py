@@ -26,7 +26,7 @@ def stamped_feed(scenario: Scenario, name: str) -> StampedFeed:
 
     def output(row: int) -> ValueChannel:
         source = node.sources[row] if node.sources else own("measurement", row)
-        wanted, can_weigh = source.variance == "message", scenario.design.method == "online"
+        wanted, can_weigh = source.variance == "message", not scenario.design.has_gains
         stated = StatedVariance(float(node.noise[row, row]), wanted, can_weigh)
         return ValueChannel(source, grid, stated, float(sensor.periods[row]))
 

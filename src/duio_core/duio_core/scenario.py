@@ -12,6 +12,7 @@ from typing import Literal
 
 from duio_core.expressions.terms import Expression, nonlinear_term
 from duio_core.linalg import Array
+from duio_core.methods import HAS_GAINS
 from duio_core.plant import Function
 from duio_core.plant import Plant as Plant
 from duio_core.plant import RandomInput as RandomInput
@@ -122,13 +123,17 @@ class Graph:
 
 @dataclass(frozen=True)
 class DesignSettings:
-    method: Literal["paper", "min_variance", "online"] = "min_variance"
+    method: str = "min_variance"
     decomposition: Literal["detectability", "observability"] = "detectability"
     local_gain: Literal["hinf", "poles"] = "hinf"
     hinf_solver: Literal["riccati", "sdp"] = "riccati"
     rounds: int = 0
     history: float | None = None
     """Seconds for which `online` keeps, relays and uses samples; None for the default."""
+
+    @property
+    def has_gains(self) -> bool:
+        return HAS_GAINS[self.method]
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ def max_delay(scenario: Scenario) -> float:
 
 def history_steps(scenario: Scenario) -> int:
     """Return by how many steps a sample may be late and still be used: 0 with fixed gains."""
-    if scenario.design.method != "online":
+    if scenario.design.has_gains:
         return 0
     seconds = scenario.design.history
     if seconds is None:

@@ -16,7 +16,7 @@ from duio_core.models.linear import fingerprint
 from duio_core.records import Sighting, Status
 from duio_core.scenario import Scenario
 from duio_observer.estimators import interface
-from duio_observer.estimators.factory import build_estimator, needs_design
+from duio_observer.estimators.factory import build_estimator
 from duio_observer.estimators.interface import FINAL, LARGEST_VALUE, Message, Start, describe
 from duio_observer.sensing.feed import Reading
 
@@ -38,7 +38,7 @@ def require_match(scenario: Scenario, design: Design) -> None:
     require_scenario(scenario)
     if design.model != fingerprint(scenario):
         raise InputError(f"the design was made for another model than {scenario.name}")
-    if bool(design.nodes) != needs_design(scenario):
+    if bool(design.nodes) != scenario.design.has_gains:
         raise InputError(
             f"the design is for the method {design.figures.method}, but the scenario's is "
             f"{scenario.design.method}: design it again, or choose the method with with_options"
@@ -110,7 +110,7 @@ class Observer:
         if name not in scenario.nodes:
             raise InputError(f"{scenario.name} has no node '{name}'{suggest(name, scenario.nodes)}")
         gains = design.nodes.get(name) if design else None
-        if gains is None and needs_design(scenario):
+        if gains is None and scenario.design.has_gains:
             raise InputError(f"{scenario.design.method} needs gains: pass duio.design(scenario)")
         self._estimator = build_estimator(scenario, name, gains, continuous=True)
         self._initial = None if initial is None else _as_state(initial, scenario.plant.states)

@@ -168,7 +168,7 @@ def run(options: Options) -> int:
     if not options.sim and options.speed != 1:
         raise InputError("--speed paces the simulated plant; for a bag, use --use-sim-time")
     # Without a design node, nobody else tells the figures.
-    by_node = options.gains is None and scenario.design.method != "online"
+    by_node = options.gains is None and scenario.design.has_gains
     saved = None if by_node else _design(scenario, options).figures
     for module in ("rclpy", "duio_msgs.msg"):
         if not _importable(module):
@@ -211,7 +211,7 @@ def _design(scenario: Scenario, options: Options) -> Design:
         if result.figures.method != "paper" and (far := far_from_bound(result.figures)):
             _warn(f"{far[1]}; `duio check` says why")
         return result
-    if scenario.design.method == "online":
+    if not scenario.design.has_gains:
         raise InputError(
             f"the method online uses no gains: leave out --gains, or give the --method that "
             f"{options.gains} was designed with"

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from duio_core import __version__
+from duio_core.methods import HAS_GAINS
 from duio_core.names import DEFAULT_NAMESPACE
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -28,9 +29,7 @@ def _together(*decorators: Decorator) -> Decorator:
 
 _scenario = _together(
     click.argument("scenario"),
-    click.option(
-        "--method", type=click.Choice(["online", "min_variance", "paper"]), help="Estimator."
-    ),
+    click.option("--method", type=click.Choice(list(HAS_GAINS)), help="Estimator."),
     click.option("--rounds", type=int, help="Extra rounds of exchange per step (not paper)."),
     click.option("--loss", type=float, help="Share of messages lost, designed for and simulated."),
     click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table."),

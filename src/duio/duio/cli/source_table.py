@@ -45,7 +45,7 @@ def _unexplained(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
         "No other noise was found to explain the misfit. A wrong sign, scale or frame, a jump or a "
         "far start,\nin one source or in the model, makes healthy sources disagree too."
     )
-    online = scenario.design.method == "online"
+    online = not scenario.design.has_gains
     return text if online else f"{text} --method online can tell them apart."
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from duio.results.summary import RunSummary
 from duio_core.gains import Figures
+from duio_core.methods import HAS_GAINS
 from duio_viz.number_format import radius_precision
 
 Cell = str | float | None
@@ -35,7 +36,7 @@ def _method(figures: Figures) -> str:
     if figures.rounds:
         parts.append(f"{figures.rounds} extra round{'s' if figures.rounds > 1 else ''}")
     if figures.loss:
-        designed = "" if figures.method == "online" else "designed for "
+        designed = "designed for " if HAS_GAINS[figures.method] else ""
         parts.append(f"{designed}{100 * figures.loss:g}% loss")
     return ", ".join(parts)
 

@@ -97,7 +97,7 @@ def slow_pace(scenario: Scenario, deployment: Deployment, option: str) -> str | 
 
 
 def _share(scenario: Scenario, deployment: Deployment) -> set[str]:
-    online = scenario.design.method == "online"
+    online = not scenario.design.has_gains
     if not deployment.share:
         wanted = {
             "plant": deployment.simulated,

@@ -44,7 +44,7 @@ _WORTH_AN_EDIT = 1.3
 class Adviser:
     def __init__(self, scenario: Scenario, tallies: Tallies) -> None:
         self._scenario, self._tallies = scenario, tallies
-        self._online = scenario.design.method == "online"
+        self._online = not scenario.design.has_gains
         self._cuts = [size // len(tallies) for size in (_SHORT_TRIAL, _LONG_TRIAL)]
         self._records: list[Record] = []
         self._starts: list[tuple[int, dict[Row, Innovations]]] = []

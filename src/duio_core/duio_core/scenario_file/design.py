@@ -15,7 +15,7 @@ def read_design(entry: Entry, scenario: Scenario) -> DesignSettings:
     settings = replace(scenario.design, **choices, **entry.numbers("history"))
     if (settings.history or 0.0) > limits.HISTORY_STEPS * scenario.dt:
         raise entry["history"].error(f"exceeds the limit of {limits.HISTORY_STEPS:,} steps")
-    if settings.method != "online" and not scenario.linear:
+    if settings.has_gains and not scenario.linear:
         if "method" in entry:
             raise entry["method"].error(
                 f"{settings.method} needs a model that matrices can express, which rules out "
