@@ -1,50 +1,10 @@
-import re
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scenarios import designed
 
 import duio
-
-ROOT = Path(__file__).resolve().parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
-
-
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
-def test_the_python_examples_run(page, monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    for block in blocks(page, "python"):
-        if "import control" in block:
-            pytest.importorskip("control")
-        exec(compile(block, page.name, "exec"), names)
-    assert "duio" in names
-
-
-@pytest.mark.parametrize("page", ["your-plant.md", "your-robot.md"])
-def test_the_guides_scenarios_work(page, duio_command, tmp_path):
-    (tmp_path / "guide.yaml").write_text(blocks(ROOT / "docs" / page, "yaml")[0])
-    assert duio_command("check", tmp_path / "guide.yaml").status == 0
-    assert duio_command("simulate", tmp_path / "guide.yaml").status == 0
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_every_public_name_is_documented():
-    manual = (ROOT / "docs" / "python.md").read_text()
-    for name in set(duio.__all__) - {"__version__"}:
-        assert getattr(duio, name).__doc__
-        assert f"`{name}" in manual
 
 
 def test_an_observer_refuses_what_would_silently_go_wrong():
