@@ -26,13 +26,22 @@ class Robot:
         ros.wait_for(lambda: all(one.get_subscription_count() for one in self._publishers.values()))
         for client in self._clients:
             ros.ask(client, GetParameters.Request())
+        by_node = dict(zip(observers, self._clients, strict=True))
+        self._readers = {topic: self._clients_of(topic, by_node) for topic in self._publishers}
+
+    def _clients_of(self, topic, by_node):
+        """Return the clients of the topic's readers, or all if some reader is not among them."""
+        found = self._ros.node.get_subscriptions_info_by_topic(topic)
+        names = {f"{one.node_namespace}/{one.node_name}" for one in found}
+        known = topic != "/clock" and names and names <= by_node.keys()
+        return [by_node[name] for name in names] if known else self._clients
 
     def set_clock(self, seconds):
         self.publish("/clock", Clock(clock=stamp_at(seconds)))
 
     def publish(self, topic, message):
         self._publishers[topic].publish(message)
-        self.settle()
+        self._await(self._readers[topic])
 
     def tick(self, seconds, messages):
         """Publish the clock and some (topic, message) pairs, and only then wait."""
@@ -41,6 +50,9 @@ class Robot:
         self.settle()
 
     def settle(self):
+        self._await(self._clients)
+
+    def _await(self, clients):
         """A process answers a request only after it has dealt with what was sent before."""
-        for client in self._clients:
-            self._ros.ask(client, GetParameters.Request())
+        replies = [client.call_async(GetParameters.Request()) for client in clients]
+        self._ros.wait_for(lambda: all(reply.done() for reply in replies))
