@@ -101,6 +101,21 @@ def test_lockstep_equals_simulate_through_loss_rounds_and_faults(ros, tmp_path):
         assert event in run.output
 
 
+def test_a_team_in_lockstep_equals_simulate_without_a_design_node(ros, tmp_path):
+    options = ("fleet5", "--steps", 30)
+    extra = ("--speed", "max", "--observers-per-process", 5, "--csv", tmp_path / "run.csv")
+    run = ros.duio("run", *options, *extra)
+    assert set(wait_for_nodes(ros, run, 2)) == {"plant_sim", "r1 r2 r3 r4 r5"}
+    succeeds(ros, run)
+    assert_equals_simulate(tmp_path / "run.csv", tmp_path, *options)
+
+
+def test_a_slow_simulation_names_the_cure(ros):
+    run = ros.duio("run", "building4", "--nodes", "plant")
+    ros.wait_for(lambda: "--speed 300 takes 5 a second" in run.output)
+    assert "building4 takes one step every 60 s" in run.output
+
+
 def test_awkward_names_paths_and_nodes_from_gains_in_one_process(ros, tmp_path):
     folder = tmp_path / """it's "mine": #1 \\ $HOME é"""
     folder.mkdir()

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -17,22 +16,17 @@ from duio.cli import tables
 from duio.cli.outputs import Destinations, RunOutputs, check_writable
 from duio.cli.progress import progress_line
 from duio.deploy.processes import Deployment, absolute_namespace, slow_pace, split_names
-from duio_core.errors import InputError, RunError
+from duio.ros.availability import require_ros
+from duio_core.errors import InputError
 from duio_core.gains import Design
 from duio_core.gains_file import figures_to_json, load_gains, save_gains
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
 from duio_core.scenario_file import load_scenario, with_options
-from duio_ros.middleware import require_middleware
 
 _INTERRUPTED = 130
 
 _NO_GAINS = "online has no gains and needs no design node: each node runs a Kalman filter"
-_NO_ROS = """\
-duio run needs ROS 2, and {missing} cannot be imported. Either
-  - clone duio and use `scripts/env duio run ...`, which sets ROS 2 up from wheels, or
-  - install ROS 2 (https://docs.ros.org), build duio with colcon, and source the workspace.
-`duio simulate` gives the same estimates without ROS."""
 
 
 @dataclass(frozen=True)
@@ -170,10 +164,7 @@ def run(options: Options) -> int:
     # Without a design node, nobody else tells the figures.
     by_node = options.gains is None and scenario.design.has_gains
     saved = None if by_node else _design(scenario, options).figures
-    for module in ("rclpy", "duio_msgs.msg"):
-        if not _importable(module):
-            raise RunError(_NO_ROS.format(missing=module.partition(".")[0]))
-    require_middleware()
+    require_ros()
     from duio.cli.live import LiveView
     from duio.ros.runner import Runner
 
@@ -229,15 +220,6 @@ def _design(scenario: Scenario, options: Options) -> Design:
             "diverge; --method online needs no redesign"
         )
     return result
-
-
-def _importable(module: str) -> bool:
-    try:
-        spec = find_spec(module)
-    except ImportError:
-        return False
-    # A source folder of the same name passes for an empty package.
-    return spec is not None and spec.origin is not None
 
 
 def _warn(text: str) -> None:
