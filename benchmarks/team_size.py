@@ -53,18 +53,21 @@ def team(size: int, seconds: float) -> Scenario:
 
 
 def measure(scenario: Scenario) -> str:
-    step, sizes = OnlineEstimator.step, deque[int]()
+    step, sizes, encoding = OnlineEstimator.step, deque[int](), deque[float]()
 
     def counting(estimator: OnlineEstimator, *arguments: Any) -> Any:
         state, estimate, message = step(estimator, *arguments)
+        before = time.process_time()
         sizes.append(len(estimator.encode(message)))
+        # A simulation hands its messages over as they are.
+        encoding.append(time.process_time() - before)
         return state, estimate, message
 
     duio.simulate(duio.with_options(scenario, steps=2))
     start = time.process_time()
     with patch.object(OnlineEstimator, "step", counting):
         result = duio.simulate(scenario)
-    seconds, nodes = time.process_time() - start, len(scenario.nodes)
+    seconds, nodes = time.process_time() - start - sum(encoding), len(scenario.nodes)
     return (
         f"{nodes} robots: {len(result.time) * scenario.dt / seconds:.2f} times real time, "
         f"{seconds / len(sizes) * 1e3:.1f} ms per node and step, "

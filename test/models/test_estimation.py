@@ -19,6 +19,7 @@ from duio_core.records import Frame
 from duio_core.scenario import Source
 
 LONG = bool(os.environ.get("DUIO_LONG_SWEEPS"))
+pytestmark = [pytest.mark.timeout(0)] * LONG
 
 
 def test_fleet5_is_no_more_wrong_than_it_says():
@@ -86,7 +87,10 @@ def test_a_pushed_pendulum_is_within_a_fifth_of_a_centralised_ekf():
         nodes={n: {"measures": [rows[n]], "noise": r} for n, r in zip(rows, R, strict=True)},
         edges="line",
         design={"rounds": 2},
-        simulation={"steps": 400 if LONG else 200, "signals": {"push": {"sine": {"amplitude": 5, "period": 3}}}},
+        simulation={
+            "steps": 400 if LONG else 200,
+            "signals": {"push": {"sine": {"amplitude": 5, "period": 3}}},
+        },
     )
     result = duio.simulate(scenario)
     truth = np.hstack([result.truth, result.true_inputs])

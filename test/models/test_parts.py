@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import duio
 from duio_core.errors import InputError
-from duio_core.models import joint_sensor, node_sensor, plant_dynamics, sighting_sensors
+from duio_core.models import joint_sensor, node_sensor, plant_dynamics, sighting_sensors, some_rows
 from duio_core.models.linear import fingerprint
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -178,3 +178,15 @@ def test_a_target_at_no_distance_has_no_value():
     nodes = {"n": {"sightings": {"noise": {"range": 1, "bearing": 1}}}}
     scenario = duio.scenario_from_arrays(dt=1, model="unicycle", targets={7: [0, 0]}, nodes=nodes)
     assert np.isnan(sighting_sensors(scenario, "n")["7"].expect(np.zeros(5), np.zeros(0)).y).all()
+
+
+def test_some_rows_of_two_sensors_join_into_one():
+    nodes = {"n": {"measures": ["a * b", "sqrt(a)", "atan2(b, a)"], "noise": [1, 2, 3]}}
+    scenario = duio.scenario_from_arrays(dt=1, states=["a", "b"], A=np.eye(2), nodes=nodes)
+    sensor = node_sensor(scenario, "n")
+    joint = joint_sensor([some_rows(sensor, [2]), some_rows(sensor, [0, 2])])
+    y, C, _ = joint.expect(np.array([-1.0, 1.0]), np.zeros(0))
+    angle = [0.75 * math.pi, -0.5, -0.5]
+    assert np.c_[y, C] == pytest.approx(np.array([angle, [-1, 1, -1], angle]))
+    assert np.diag(joint.noise).tolist() == [3, 1, 3]
+    assert joint.periods.tolist() == [math.tau, 0, math.tau]

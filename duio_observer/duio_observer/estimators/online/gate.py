@@ -110,8 +110,9 @@ def _nis(innovation: Innovation, groups: Sequence[Group]) -> list[float]:
     """Return each group's normalised innovation squared, given all the other rows."""
     precision, weighted = innovation.precision, innovation.precision.dot(innovation.e)
     # A row that only resolves something unknown has a precision of rounding, and cannot be tested.
-    guarded = precision + np.diag(1e-14 / innovation.R.diagonal())
-    return [
-        float(weighted[a:b].dot(np.linalg.solve(guarded[a:b, a:b], weighted[a:b])))
-        for _, a, b in groups
-    ]
+    own = precision.diagonal() + 1e-14 / innovation.R.diagonal()
+    # A group has one row or two: the first, and then what the second adds to it.
+    a, b = np.array([(start, stop - 1) for _, start, stop in groups]).T
+    shared = precision[a, b] * (a < b)
+    rest = (weighted[b] - shared * weighted[a] / own[a]) ** 2 / (own[b] - shared**2 / own[a])
+    return list((weighted[a] ** 2 / own[a] + rest * (a < b)).tolist())

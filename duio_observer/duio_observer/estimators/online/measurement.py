@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from duio_core.angles import wrap_rows
 from duio_core.linalg import Array
-from duio_core.models.interfaces import Expectation
+from duio_core.models import joint_sensor, some_rows
+from duio_core.models.interfaces import Sensor
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.samples import Samples
@@ -92,7 +94,7 @@ class Stacker:
         for origin, rows in layout:
             sensor, picked, start = model.nodes[origin].sensor, list(rows), len(groups)
             block = slice(start, start + len(rows))
-            C[block] = _jacobian(sensor.expect(zero[: model.n], zero[model.n :]))[picked]
+            C[block] = np.hstack(sensor.expect(zero[: model.n], zero[model.n :])[1:])[picked]
             R[block, block] = sensor.noise[np.ix_(picked, picked)]
             periods[block] = sensor.periods[picked]
             groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, start)]
@@ -106,41 +108,32 @@ class Stacker:
     def _extended(self, linear: Measurement, samples: Sequence[Samples], z: Array) -> Measurement:
         """Append the nonlinear rows and the sightings."""
         model, n, start = self._model, self._model.n, linear.linear_rows
-        x, u = z[:n], z[n:]
-        residuals, jacobians, blocks = [linear.e], [], [linear.R]
-        groups, at = list(linear.groups), start
+        layout, values, own_noise = [], list[float](), []
         for one in samples:
-            node = model.nodes[one.origin]
-            if one.rows and not node.sensor.linear:
-                sensor, rows = node.sensor, list(one.rows)
-                expected, y = sensor.expect(x, u), np.zeros(len(sensor.noise))
-                y[rows] = one.values
-                residuals.append(sensor.residual(y, expected.y)[rows])
-                jacobians.append(_jacobian(expected)[rows])
-                blocks.append(_with_variances(sensor.noise[rows][:, rows], 0, one.variances))
-                places = enumerate(rows, at)
-                groups += [Group(SourceId(one.origin, row), i, i + 1) for i, row in places]
-                at += len(rows)
-            for target, values in one.sightings:
-                sensor = node.sightings[target]
-                expected = sensor.expect(x, u)
-                residuals.append(sensor.residual(np.array(values), expected.y))
-                jacobians.append(_jacobian(expected))
-                blocks.append(sensor.noise)
-                groups.append(Group(SourceId(one.origin, SIGHTINGS), at, at + len(values)))
-                at += len(values)
-        e, C = np.concatenate(residuals), np.concatenate([linear.C, *jacobians])
-        C[start:] *= model.units
-        R, at = np.zeros((at, at)), 0
-        for block in blocks:
-            R[at : at + len(block), at : at + len(block)] = block
-            at += len(block)
-        whole = Measurement(e, C, R, tuple(groups), start, linear.periods, ())
+            rows = () if model.nodes[one.origin].sensor.linear else one.rows
+            if rows:
+                if one.variances:
+                    own_noise.append((start + len(values), one.variances))
+                values += one.values
+            for sighting in one.sightings:
+                values += sighting.values
+            layout.append((one.origin, rows, tuple([target for target, _ in one.sightings])))
+        sensor, groups = _nonlinear_stack(model, start, tuple(layout))
+        y, C, D = sensor.expect(z[:n], z[n:])
+        e, R = sensor.residual(np.array(values), y), sensor.noise
+        C = (np.hstack([C, D]) if D.size else C) * model.units
+        if start:
+            e, C = np.concatenate([linear.e, e]), np.concatenate([linear.C, C])
+            R = np.zeros((len(e), len(e)))
+            R[:start, :start], R[start:, start:] = linear.R, sensor.noise
+        for at, variances in own_noise:
+            R = _with_variances(R, at, variances)
+        whole = Measurement(e, C, R, linear.groups + groups, start, linear.periods, ())
         if not math.sqrt(e.dot(e) + C.ravel().dot(C.ravel())) < LARGEST_VALUE:
             defined = np.abs(np.column_stack([e, C])).max(axis=1) < LARGEST_VALUE
             broken = [group for group in groups if not defined[group.start : group.stop].all()]
             whole = without(whole, broken)._replace(undefined=tuple(g.source for g in broken))
-        return whole if whole.R.diagonal().all() else whole._replace(R=_floored(whole.R, whole.C))
+        return whole._replace(R=_floored(whole.R, whole.C)) if 0 in R.diagonal().tolist() else whole
 
 
 def without(measurement: Measurement, left_out: Sequence[Group]) -> Measurement:
@@ -157,8 +150,22 @@ def without(measurement: Measurement, left_out: Sequence[Group]) -> Measurement:
     return Measurement(e[rows], C[rows], R, tuple(kept), len(linear), periods, undefined)
 
 
-def _jacobian(expected: Expectation) -> Array:
-    return np.hstack([expected.C, expected.D]) if expected.D.size else expected.C
+@lru_cache(maxsize=4 * _REMEMBERED)
+def _nonlinear_stack(
+    model: NetworkModel, at: int, layout: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
+) -> tuple[Sensor, tuple[Group, ...]]:
+    """Return one sensor for these rows and targets of each origin, and its groups from `at` on."""
+    sensors, groups = [], []
+    for origin, rows, targets in layout:
+        node, source = model.nodes[origin], SourceId(origin, SIGHTINGS)
+        if rows:
+            sensors.append(some_rows(node.sensor, rows))
+            groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, at)]
+            at += len(rows)
+        for target in targets:
+            sensors.append(node.sightings[target])
+            groups.append(Group(source, at, at := at + len(sensors[-1].periods)))
+    return joint_sensor(sensors), tuple(groups)
 
 
 def _with_variances(R: Array, start: int, variances: Sequence[float]) -> Array:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
+from struct import pack
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Assembly(NamedTuple):
 
     calls: Sequence[_Call]
     targets: Array
-    """Where in the flattened table each entry that they return belongs."""
+    """Where in the flattened table each entry that they return belongs, or -1 for nowhere."""
     shape: tuple[int, int]
 
     def __call__(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -34,8 +35,10 @@ class Assembly(NamedTuple):
         entries: list[float] = []
         for function, pick, parameters in self.calls:
             entries += function(pick(values) + parameters)
-        table, split = np.zeros(self.shape), 1 + len(x)
-        table.put(self.targets, entries)
+        flat, split = np.zeros(self.shape[0] * self.shape[1] + 1), 1 + len(x)
+        # NumPy itself takes four times as long over a long list of floats.
+        flat[self.targets] = np.frombuffer(pack(f"{len(entries)}d", *entries))
+        table = flat[:-1].reshape(self.shape)
         if not math.isfinite(sum(entries)):
             table[~np.isfinite(table).all(axis=1)] = np.nan
         return table[:, 0], table[:, 1:split], table[:, split:]
@@ -55,13 +58,12 @@ def placed(
 
 def stacked(assemblies: Sequence[Assembly]) -> Assembly:
     """Return the rows of one or more assemblies, one below the other."""
-    calls: list[_Call] = []
-    targets, rows, width = [], 0, assemblies[0].shape[1]
-    for one in assemblies:
-        calls += one.calls
-        targets.append(one.targets + rows * width)
-        rows += one.shape[0]
-    return Assembly(calls, np.concatenate(targets), (rows, width))
+    width = assemblies[0].shape[1]
+    starts = np.cumsum([0, *(one.shape[0] for one in assemblies)])
+    targets = np.concatenate([one.targets for one in assemblies])
+    shifts = np.repeat(starts[:-1] * width, [len(one.targets) for one in assemblies])
+    calls = [call for one in assemblies for call in one.calls]
+    return Assembly(calls, np.where(targets < 0, -1, targets + shifts), (int(starts[-1]), width))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +87,8 @@ class NonlinearSensor(WrappingSensor):
 
 def joint_sensor(sensors: Sequence[Sensor]) -> Sensor:
     """Return sensors that are not linear as one, which is much cheaper to ask than each in turn."""
+    if len(sensors) == 1:
+        return sensors[0]
     maps = [sensor.h for sensor in sensors if isinstance(sensor, NonlinearSensor)]
     assert len(maps) == len(sensors)
     return NonlinearSensor(
@@ -92,3 +96,13 @@ def joint_sensor(sensors: Sequence[Sensor]) -> Sensor:
         periods=np.concatenate([sensor.periods for sensor in sensors]),
         h=stacked(maps),
     )
+
+
+def some_rows(sensor: Sensor, rows: Sequence[int]) -> Sensor:
+    """Return those rows, in rising order, of a sensor that is not linear."""
+    assert isinstance(sensor, NonlinearSensor)
+    h, picked = sensor.h, list(rows)
+    places = np.full(h.shape, -1)
+    places[picked] = np.arange(len(picked) * h.shape[1]).reshape(len(picked), -1)
+    part = Assembly(h.calls, places.take(h.targets), (len(picked), h.shape[1]))
+    return NonlinearSensor(sensor.noise[np.ix_(picked, picked)], sensor.periods[picked], part)
