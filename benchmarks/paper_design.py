@@ -71,7 +71,7 @@ def long_ring(count: int) -> Scenario:
 def hinf_ratio(states: int) -> None:
     def beta(size: int, solver: str) -> Callable[[], float]:
         node, settings = Model(lone_node(size)).node("n1"), DesignSettings(hinf_solver=solver)
-        return lambda: design_component([node], {"n1": ()}, settings).beta["n1"]
+        return lambda: design_component([node], {"n1": ()}, settings).figures["n1"].beta
 
     beta(5, "sdp")()  # Loading cvxpy is not part of the comparison.
     fast, fast_beta = timed(beta(states, "riccati"), repeats=3)

@@ -73,7 +73,7 @@ def test_figures_hold_in_any_orthonormal_coordinates(name, seed):
 
 def test_gains_are_near_those_printed_in_the_paper():
     printed = [0.4962, 0.4992, 0.4976, 0.4894, 0.4702]
-    assert list(solved(RING5).g.values()) == pytest.approx(printed, abs=0.005)
+    assert [one.g for one in solved(RING5).figures.values()] == pytest.approx(printed, abs=0.005)
 
 
 # Clarabel stops short of the optimum at n2 of ring5, at a point that depends on its version.
@@ -92,7 +92,7 @@ def test_pole_placement_is_stable_but_noisier():
 
 def test_building4_needs_no_neighbours_under_the_detectability_decomposition():
     component = solved(with_design(BUILDING4, decomposition="detectability"))
-    assert set(component.undetectable_dim.values()) == {0}
+    assert {one.undetectable_dim for one in component.figures.values()} == {0}
     assert component.beta_u is None
     assert not any(rule.G.any() for rule in component.rules.values())
 
@@ -122,7 +122,7 @@ def test_repeated_rows_and_dependent_inputs_change_no_subspace():
         for name, node in RING5.nodes.items()
     }
     component = solved(replace(RING5, plant=plant, nodes=nodes))
-    assert list(component.undetectable_dim.values()) == [4, 1, 4, 3, 2]
+    assert [one.undetectable_dim for one in component.figures.values()] == [4, 1, 4, 3, 2]
     assert component.beta_u < 0
 
 

@@ -87,7 +87,7 @@ def test_the_riccati_route_is_as_good_as_the_sdp(seed):
 
 def test_a_stable_plant_without_unknown_inputs_is_best_left_uncorrected():
     component = design_component(*network({"A": [[0.5]]}, [[[1.0]]]), DesignSettings())
-    assert component.beta == {"n0": 0}
+    assert component.figures["n0"].beta == 0
     assert not component.rules["n0"].K.any()
 
 
@@ -100,7 +100,7 @@ def test_an_integrator_is_damped_although_any_small_gain_is_optimal():
 def test_the_sdp_takes_over_when_the_riccati_route_gives_nothing(monkeypatch):
     monkeypatch.setattr(riccati, "local_gain", lambda A, C, E: None)
     component = design_component(*network({"A": [[1.5]]}, [[[1.0]]]), DesignSettings())
-    assert component.beta["n0"] == pytest.approx(1.5, rel=1e-4)
+    assert component.figures["n0"].beta == pytest.approx(1.5, rel=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -146,16 +146,15 @@ def test_a_long_ring_has_the_beta_u_of_a_short_one():
 def test_a_node_without_a_sensor_lives_on_its_neighbour(local_gain):
     nodes, neighbours = network({"A": np.diag([1.1, 1.05])}, [np.eye(2), None], "line")
     component = design_component(nodes, neighbours, DesignSettings(local_gain=local_gain))
-    assert component.undetectable_dim == {"n0": 0, "n1": 2}
+    assert [one.undetectable_dim for one in component.figures.values()] == [0, 2]
     assert np.abs(np.linalg.eigvals(error_dynamics(nodes, neighbours, component))).max() < 1
 
 
 @pytest.mark.parametrize("decomposition", ["detectability", "observability"])
 def test_a_node_without_neighbours_works_only_if_what_it_misses_decays(decomposition):
     settings = DesignSettings(decomposition=decomposition)
-    assert design_component(*network({"A": np.diag([1.1, 0.5])}, [[[1, 0]]]), settings).g == {
-        "n0": 0
-    }
+    component = design_component(*network({"A": np.diag([1.1, 0.5])}, [[[1, 0]]]), settings)
+    assert component.figures["n0"].g == 0
     with pytest.raises(DesignError, match=r"Proposition 2.*n0"):
         design_component(*network({"A": np.diag([1.1, 1.0])}, [[[1, 0]]]), settings)
 
@@ -185,5 +184,5 @@ def test_an_undamped_mode_that_sets_the_level_is_damped_as_by_the_sdp():
     )
     nodes, neighbours = network({"A": springs}, [[[1, 0, 0, 0]]])
     component = design_component(nodes, neighbours, DesignSettings())
-    assert component.beta["n0"] == pytest.approx(8**0.5, rel=1e-3)
+    assert component.figures["n0"].beta == pytest.approx(8**0.5, rel=1e-3)
     assert np.abs(np.linalg.eigvals(springs - component.rules["n0"].K @ nodes[0].C)).max() < 0.98

@@ -14,10 +14,12 @@ import numpy as np
 
 from duio_core.gains import RegressionRule
 from duio_core.linalg import Array
-from duio_design.analysis.components import Component, Progress, no_progress
+from duio_core.scenario import DesignSettings
+from duio_design.analysis.components import Component, Progress
 from duio_design.analysis.error_dynamics import SAMPLING_MARGIN, Dynamics, Stage
 from duio_design.analysis.floors import Floors
 from duio_design.analysis.lyapunov import powers
+from duio_design.methods.proposal import Proposal
 from duio_design.methods.regression import Batch, round_batches, update_batches
 
 # The iteration ends when a leap changes no variance by more than this share.
@@ -50,39 +52,28 @@ _SCHEDULES = (
 )
 
 
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    rules: tuple[RegressionRule, ...]
-    variances: Array
-    """Of the stacked errors, with the floors."""
-    settled: bool
-
-
-def candidates(
-    component: Component, floors: Floors, rounds: int, progress: Progress = no_progress
-) -> Iterator[Candidate]:
+def propose(
+    component: Component, floors: Floors, settings: DesignSettings, progress: Progress
+) -> Iterator[Proposal]:
     """Yield gains that have yet to be certified, the most promising first."""
     unsettled = []
     for schedule in _SCHEDULES:
         with np.errstate(over="raise", invalid="raise", divide="raise", under="ignore"):
             try:
-                candidate = _iterate(component, floors, rounds, schedule, progress)
+                proposal = _iterate(component, floors, settings.rounds, schedule, progress)
             except (FloatingPointError, np.linalg.LinAlgError):
                 continue
-        if candidate.settled:
-            yield candidate
+        if proposal.notes:
+            unsettled.append(proposal)
         else:
-            unsettled.append(candidate)
+            yield proposal
     yield from sorted(unsettled, key=lambda found: np.log(found.variances).sum())
 
 
 def _iterate(
-    component: Component,
-    floors: Floors,
-    rounds: int,
-    schedule: _Schedule,
-    progress: Progress,
-) -> Candidate:
+    component: Component, floors: Floors, rounds: int, schedule: _Schedule, progress: Progress
+) -> Proposal:
+    """Return the gains at which the iteration ends, with a note if it did not settle."""
     stages = [update_batches(component, floors, schedule.sample)]
     if rounds:
         stages += [round_batches(component, floors, schedule.sample)] * rounds
@@ -112,8 +103,9 @@ def _iterate(
         doublings = min(doublings + 2, _ALL_THE_WAY) if steady else max(doublings - 2, 0)
         done = max(done, min(99, int(100 * math.log(max(change, TOLERANCE), TOLERANCE))))
     S, _, moments = _sweep(stages, S)
-    rules = tuple(RegressionRule(tuple(of_node)) for of_node in moments)
-    return Candidate(rules, np.abs(np.diag(S)) + least, settled)
+    rules = {node.name: RegressionRule(tuple(moments[i])) for i, node in enumerate(component.nodes)}
+    note = f"the iteration for {component.label} did not settle, so better gains may exist"
+    return Proposal(rules, np.abs(np.diag(S)) + least, notes=() if settled else (note,))
 
 
 def _leap(dynamics: Dynamics, step: Array, variances: Array, doublings: int) -> tuple[Array, bool]:

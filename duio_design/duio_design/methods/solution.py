@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from importlib import import_module
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from duio_design.analysis.components import Component, Progress, listed, no_prog
 from duio_design.analysis.error_dynamics import Dynamics, diagonal_blocks
 from duio_design.analysis.existence import require_enough_contact
 from duio_design.analysis.floors import Floors, floors
-from duio_design.methods.proposals import METHODS, Proposal
+from duio_design.methods.proposal import Proposal
 
 # A transient is told if it multiplies the error by this much within so many steps.
 _NOTABLE_GROWTH, _TRANSIENT_STEPS = 10.0, 100
@@ -39,19 +40,19 @@ def solve(
 ) -> Solution:
     """Return the method's first proposal that is mean-square stable at the component's loss."""
     require_enough_contact(component, settings.rounds)
-    propose, floor, n = METHODS[settings.method], floor or floors(component.nodes), component.states
-    refused = None
+    propose = import_module(f"duio_design.methods.{settings.method}").propose
+    floor, n, refused = floor or floors(component.nodes), component.states, None
     for proposal in propose(component, floor, settings, progress):
         gains = [
             NodeGains(
                 component.neighbours[node.name],
-                rule,
+                proposal.rules[node.name],
                 np.zeros((n, n)),
                 floor.process,
                 noise,
                 component.lost,
             )
-            for node, rule, noise in zip(component.nodes, proposal.rules, floor.noise, strict=True)
+            for node, noise in zip(component.nodes, floor.noise, strict=True)
         ]
         dynamics = closed_loop(component, gains, progress)
         certificate = Certificate(dynamics, proposal.variances)

@@ -69,6 +69,7 @@ class NodeFigures:
     predicted_rms: float | None
     undetectable_dim: int | None = None
     beta: float | None = None
+    """The H∞ norm from the sensor's noise to the error of what the node estimates alone."""
     g: float | None = None
 
 

@@ -2,40 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from duio_core.errors import DesignError
-from duio_core.gains import FixedRule
+from duio_core.gains import FixedRule, NodeFigures
+from duio_core.linalg import decouple
 from duio_core.models.linear import NodeModel
 from duio_core.scenario import DesignSettings
-from duio_design.analysis.components import Progress, listed, no_progress
+from duio_design.analysis.arrivals import rows_used
+from duio_design.analysis.components import Component, Progress, listed, no_progress
+from duio_design.analysis.floors import Floors
 from duio_design.methods.paper import barrier, plain_sdp
 from duio_design.methods.paper.coupling import Coupling, couple
 from duio_design.methods.paper.decomposition import decompose
 from duio_design.methods.paper.local import local_gain
-from duio_design.methods.paper.units import units_to_try
+from duio_design.methods.paper.units import Units, units_to_try
+from duio_design.methods.proposal import Proposal
 
 # Beyond this many undetectable dimensions in all, Clarabel takes seconds and soon minutes.
 PLAIN_SDP_DIMENSIONS = 24
 # β_u = 0 proves no convergence, so it must be negative by more than rounding.
 _DECAY_MARGIN = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class PaperDesign:
-    """The gains of one connected component and their figures, by node."""
-
-    rules: Mapping[str, FixedRule]
-    undetectable_dim: Mapping[str, int]
-    beta: Mapping[str, float]
-    """The H∞ norm from the sensor's noise to the error of what the node estimates alone."""
-    g: Mapping[str, float]
-    beta_u: float | None
-    """None where no node has an undetectable subspace."""
-    notes: tuple[str, ...] = ()
 
 
 class CouplingError(DesignError):
@@ -44,34 +34,52 @@ class CouplingError(DesignError):
     nodes: tuple[str, ...] = ()
 
 
+def propose(
+    component: Component, floors: Floors, settings: DesignSettings, progress: Progress
+) -> Iterator[Proposal]:
+    _require_constant_decoupling(component)
+    found = design_component(component.nodes, component.neighbours, settings, progress)
+    yield replace(found, variances=np.tile(floors.typical, len(component.nodes)))
+
+
 def design_component(
     nodes: Sequence[NodeModel],
     neighbours: Mapping[str, tuple[str, ...]],
     settings: DesignSettings,
     progress: Progress = no_progress,
-) -> PaperDesign:
+) -> Proposal:
     """Solve both propositions. Every figure is computed from the gains, not taken from a solver."""
     choices, complaint = units_to_try(nodes)
     for units in choices:
         try:
-            found = _solve([units.enter(node) for node in nodes], neighbours, settings, progress)
+            return _solve(nodes, neighbours, units, settings, progress)
         except DesignError as error:
             failure = error
-            continue
-        rules = {name: units.leave(rule) for name, rule in found.rules.items()}
-        return replace(found, rules=rules, notes=(units.note,) if units.note else ())
     if complaint:
         failure.args = (f"{failure}. Also, {complaint}",)
     raise failure
 
 
+def _require_constant_decoupling(component: Component) -> None:
+    """A sample that changes M, and K a step later, ties steps together, beyond the certificate."""
+    for node in component.nodes:
+        assumed = rows_used(node, node.availability >= 1)
+        for row in np.flatnonzero(node.availability > 0):
+            if row not in assumed and decouple(node.C[[row]], node.W).rank:
+                raise DesignError(
+                    f"the paper method cannot be certified for {node.name}, whose output {row + 1} "
+                    "sees an unknown input but is slower than 1 / dt"
+                )
+
+
 def _solve(
     nodes: Sequence[NodeModel],
     neighbours: Mapping[str, tuple[str, ...]],
+    units: Units,
     settings: DesignSettings,
     progress: Progress,
-) -> PaperDesign:
-    splits = {node.name: decompose(node, settings.decomposition) for node in nodes}
+) -> Proposal:
+    splits = {node.name: decompose(units.enter(node), settings.decomposition) for node in nodes}
 
     # Proposition 2 comes first because it is the one that can have no solution.
     g, beta_u = dict.fromkeys(splits, 0.0), None
@@ -81,16 +89,17 @@ def _solve(
         g.update(found)
         progress("Diffusive gains", 1, 1)
 
-    rules, beta = {}, {}
+    rules, figures = {}, {}
     for done, node in enumerate(nodes, start=1):
         split = splits[node.name]
-        K_d, beta[node.name] = local_gain(node.name, split, settings)
+        K_d, beta = local_gain(node.name, split, settings)
         K = np.zeros(node.C.T.shape)
         K[:, node.availability > 0] = split.D @ K_d
-        rules[node.name] = FixedRule(K, g[node.name] * split.U @ split.U.T)
+        rules[node.name] = units.leave(FixedRule(K, g[node.name] * split.U @ split.U.T))
+        figures[node.name] = NodeFigures(None, len(split.A_u), beta, g[node.name])
         progress("Local gains", done, len(nodes))
-    dimensions = {name: len(split.A_u) for name, split in splits.items()}
-    return PaperDesign(rules, dimensions, beta, g, beta_u)
+    notes = (units.note,) if units.note else ()
+    return Proposal(rules, np.tile(units.scale**2, len(nodes)), figures, beta_u, notes)
 
 
 def _diffusive_gains(
