@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -123,17 +124,13 @@ def _merged(rows: Sequence[Rows]) -> list[Rows]:
     for one in rows:
         shape = (one.entries.shape, None if one.spread is None else one.spread.shape, one.sampled)
         alike.setdefault(shape, []).append(one)
-    merged = []
-    for group in alike.values():
-        spreads = [one.spread for one in group if one.spread is not None]
-        merged.append(
-            Rows(
-                np.concatenate([one.entries for one in group]),
-                np.concatenate([one.mean for one in group]),
-                np.concatenate(spreads) if spreads else None,
-                np.concatenate([one.shared for one in group]),
-                np.concatenate([one.private for one in group]),
-                group[0].sampled,
-            )
-        )
-    return merged
+    return [_stacked(group) for group in alike.values()]
+
+
+def _stacked(group: Sequence[Rows]) -> Rows:
+    stacks: dict[str, Any] = {
+        name: np.concatenate([getattr(one, name) for one in group])
+        for name, value in vars(group[0]).items()
+        if isinstance(value, np.ndarray)
+    }
+    return replace(group[0], **stacks)

@@ -100,15 +100,6 @@ def groups_by_age(
         hops = rounds + 1
 
 
-def reachable(start: str, neighbours: Neighbours) -> set[str]:
-    reached, frontier = set(), [start]
-    while frontier:
-        if (name := frontier.pop()) not in reached:
-            reached.add(name)
-            frontier.extend(neighbours[name])
-    return reached
-
-
 def listed(names: Sequence[str], most: int = 6) -> str:
     """Return "a, b and c", cut short where there are many."""
     if len(names) > most:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 
 from duio_core.scenario import Scenario
-from duio_design.analysis.components import Neighbours, reachable, split
+from duio_design.analysis.components import Neighbours, split
 from duio_design.check.diagnoses import ComponentCheck, Critical
 
 Names = Sequence[str]
@@ -29,7 +29,8 @@ def critical_links(scenario: Scenario, working: Sequence[Names], lost: Lost) -> 
         if one not in component_of or not near[one].isdisjoint(near[other]):
             continue
         cut = {**near, one: near[one] - {other}, other: near[other] - {one}}
-        if other not in reachable(one, cut) and (losses := _losses(component_of[one], cut, lost)):
+        names = component_of[one]
+        if len(split(names, cut)) > 1 and (losses := _losses(names, cut, lost)):
             yield Critical((one, other), losses)
 
 

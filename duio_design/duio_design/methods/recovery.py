@@ -14,7 +14,7 @@ from duio_core.errors import DesignError
 from duio_core.gains import NodeGains, Outage
 from duio_core.models.linear import Model, NodeModel
 from duio_core.scenario import DesignSettings, Scenario
-from duio_design.analysis.components import Component, connected_components, listed, reachable
+from duio_design.analysis.components import Component, connected_components, listed, split
 from duio_design.analysis.existence import decouples, decoupling_failure, lost_states, subject
 from duio_design.methods.solution import solve
 
@@ -22,16 +22,25 @@ _REMEMBERED_COMPONENTS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Redesign:
-    nodes: Mapping[str, NodeGains]
+class Plan:
+    """Gains for a network that has suffered an outage."""
+
+    outage: Outage
+    nodes: dict[str, NodeGains]
     """A component for which nothing could be certified is absent."""
-    problems: tuple[str, ...]
+    problems: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        scope = f"without {self.outage}" if self.outage else "for the whole network"
+        return "; ".join([scope, *self.problems])
 
 
-_remembered: WeakKeyDictionary[Scenario, OrderedDict[object, Redesign]] = WeakKeyDictionary()
+# One component's gains, and its problems.
+_Solved = tuple[Mapping[str, NodeGains], list[str]]
+_remembered: WeakKeyDictionary[Scenario, OrderedDict[object, _Solved]] = WeakKeyDictionary()
 
 
-def redesign(scenario: Scenario, outage: Outage) -> Redesign:
+def redesign(scenario: Scenario, outage: Outage) -> Plan:
     """Return certified gains for each connected component that `outage` leaves.
 
     A node that is dead, or that cannot decouple without its timed-out rows, is designed alone with
@@ -65,20 +74,18 @@ def redesign(scenario: Scenario, outage: Outage) -> Redesign:
         for name, near in scenario.neighbours.items()
     }
     gains: dict[str, NodeGains] = {}
-    for component in connected_components(live, neighbours, scenario.graph.loss):
-        found = _recall(scenario, component)
-        gains.update(found.nodes)
-        problems.extend(found.problems)
-    for node in apart:
-        found = _recall(scenario, Component((node,), {node.name: ()}, scenario.graph.loss))
-        gains.update(found.nodes)
-        if not found.nodes:
-            problems.extend(found.problems)
+    loss = scenario.graph.loss
+    alone = [Component((node,), {node.name: ()}, loss) for node in apart]
+    for component in connected_components(live, neighbours, loss) + alone:
+        solved, its_problems = _recall(scenario, component)
+        gains.update(solved)
+        if not solved or component not in alone:
+            problems += its_problems
     ordered = {name: gains[name] for name in scenario.nodes if name in gains}
-    return Redesign(ordered, tuple(dict.fromkeys(problems)))
+    return Plan(outage, ordered, tuple(dict.fromkeys(problems)))
 
 
-def _recall(scenario: Scenario, component: Component) -> Redesign:
+def _recall(scenario: Scenario, component: Component) -> _Solved:
     """Design a component, unless it was designed lately."""
     known = _remembered.setdefault(scenario, OrderedDict())
     key = tuple(
@@ -91,35 +98,30 @@ def _recall(scenario: Scenario, component: Component) -> Redesign:
     return found
 
 
-def _design(scenario: Scenario, component: Component) -> Redesign:
-    settings = scenario.design
-    component = replace(
-        component, lost=lost_states(component.nodes, _circumstance(scenario, component))
-    )
-    problems = [] if component.lost is None else [component.lost.reason]
+def _design(scenario: Scenario, component: Component) -> _Solved:
+    lost = lost_states(component.nodes, _circumstance(scenario, component))
+    component, settings = replace(component, lost=lost), scenario.design
+    problems, fallback = [lost.reason] if lost else [], []
     if settings.method != "min_variance":
-        if component.lost is None:
+        if lost is None:
             with suppress(DesignError):
-                return Redesign(solve(component, settings).gains, ())
-        problems.append(
+                return solve(component, settings).gains, []
+        fallback.append(
             f"the {settings.method} method has no stable gains for {component.label}, "
             "so min_variance takes over"
         )
         settings = DesignSettings("min_variance", rounds=0)
     try:
-        return Redesign(solve(component, settings).gains, tuple(problems))
+        return solve(component, settings).gains, problems + fallback
     except DesignError as error:
-        return Redesign(
-            {}, (*([] if component.lost is None else [component.lost.reason]), str(error))
-        )
+        return {}, [*problems, str(error)]
 
 
 def _circumstance(scenario: Scenario, component: Component) -> str:
     """Name the nodes and rows that this component has lost."""
-    reached = reachable(component.nodes[0].name, scenario.neighbours)
-    missing = [
-        name for name in scenario.nodes if name in reached and name not in component.neighbours
-    ]
+    groups = split(list(scenario.nodes), scenario.neighbours)
+    whole = next(group for group in groups if component.nodes[0].name in group)
+    missing = [name for name in whole if name not in component.neighbours]
     rows = [row for node in component.nodes for row in _timed_out_rows(node)]
     if len(missing) > len(component.nodes):
         # The many on the other side are not what has failed.

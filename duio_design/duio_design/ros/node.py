@@ -15,10 +15,11 @@ from duio_core.errors import InputError
 from duio_core.gains_file import figures_to_json, load_gains
 from duio_core.models.linear import fingerprint
 from duio_design.check import advised_design
+from duio_design.methods.recovery import Plan
 from duio_design.ros.gain_delivery import GainDelivery
 from duio_design.ros.lockstep import Lockstep
 from duio_design.ros.solver import Solver
-from duio_design.supervision.supervisor import Plan, Supervisor
+from duio_design.supervision.supervisor import Supervisor
 from duio_msgs import msg
 from duio_ros import qos, topics
 from duio_ros.conversions import report_from

@@ -11,7 +11,7 @@ from queue import SimpleQueue
 
 from duio_core.gains import Outage
 from duio_core.scenario import Scenario
-from duio_design.supervision.supervisor import Plan
+from duio_design.methods.recovery import Plan
 
 # Up to this size a redesign is over in a moment, and every result is remembered.
 _MOST_PRECOMPUTED = 16

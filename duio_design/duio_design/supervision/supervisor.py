@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from statistics import median_low
 
-from duio_core.gains import Design, NodeGains, Outage
+from duio_core.gains import Design, Outage
 from duio_core.records import Report
 from duio_core.scenario import Scenario
-from duio_design.methods.recovery import redesign
+from duio_design.methods.recovery import Plan, redesign
 from duio_design.supervision.outage_watch import OutageWatch
 
 # New gains need this long to reach every node.
@@ -21,26 +20,13 @@ _LISTENING_REVIEWS = 5
 _SECONDS_TO_DISCOVER = 10.0
 
 
-@dataclass(frozen=True, eq=False)
-class Plan:
-    """Gains for every node of a network that has suffered an outage."""
-
-    outage: Outage
-    nodes: dict[str, NodeGains]
-    problems: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        scope = f"without {self.outage}" if self.outage else "for the whole network"
-        return "; ".join([scope, *self.problems])
-
-
 class Supervisor:
     """Call `hear` with each report and `review` once a step; `solve` and `issue` what it asks."""
 
     def __init__(self, scenario: Scenario, design: Design) -> None:
-        self.plan = Plan(Outage(), dict(design.nodes))
+        self.plan = nominal = Plan(Outage(), dict(design.nodes))
         self.version, self.start_step = 1, 0
-        self.solve = lru_cache(maxsize=16)(partial(_plan, scenario, self.plan))
+        self.solve = lru_cache(16)(lambda outage: redesign(scenario, outage) if outage else nominal)
         """Slow, so it may run in another thread."""
         self._watch = OutageWatch(scenario)
         self._lead = max(_LEAD_STEPS, math.ceil(_LEAD_SECONDS / scenario.dt))
@@ -86,10 +72,3 @@ class Supervisor:
 
     def describe(self) -> str:
         return f"gains version {self.version} from step {self.start_step}, {self.plan}"
-
-
-def _plan(scenario: Scenario, nominal: Plan, outage: Outage) -> Plan:
-    if not outage:
-        return nominal
-    result = redesign(scenario, outage)
-    return Plan(outage, dict(result.nodes), result.problems)
