@@ -18,10 +18,7 @@ def main() -> int:
 
     try:
         duio(prog_name="duio")
-    except DuioError as error:
+    except (DuioError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
-        return error.exit_status
-    except OSError as error:
-        print(f"error: {error}", file=sys.stderr)
-        return DuioError.exit_status
+        return getattr(error, "exit_status", DuioError.exit_status)
     return 0

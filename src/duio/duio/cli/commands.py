@@ -13,7 +13,7 @@ import click
 from duio.api.observer import loss_warning
 from duio.bundled import locate
 from duio.cli import tables
-from duio.cli.outputs import Destinations, RunOutputs, check_writable
+from duio.cli.outputs import RunOutputs, check_writable
 from duio.cli.progress import progress_line
 from duio.deploy.processes import Deployment, absolute_namespace, slow_pace, split_names
 from duio.ros.availability import require_ros
@@ -72,8 +72,7 @@ class Options:
         return scenario
 
     def outputs(self, scenario: Scenario, verb: str) -> RunOutputs:
-        destinations = Destinations(self.csv, self.report, truth_rows=self.recording is None)
-        return RunOutputs(scenario, f"{scenario.name}, {verb}", destinations)
+        return RunOutputs(scenario, f"{scenario.name}, {verb}", self.csv, self.report)
 
     def show(self, document: dict[str, Any], text: str) -> None:
         click.echo(json.dumps(document, indent=2) if self.as_json else text)
@@ -140,7 +139,8 @@ def replay(options: Options) -> int:
             lambda share: progress("replaying", share, 1),
             namespace,
         )
-        outputs.consume(items, lambda: result.figures, lambda: player.warnings)
+        # A recording's truth has a file already.
+        outputs.consume(items, lambda: result.figures, lambda: player.warnings, truth_rows=False)
     for warning in player.warnings:
         _warn(warning)
     summary, sources = outputs.summary, player.sources

@@ -6,7 +6,7 @@ import os
 import signal
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from duio.results.csv_output import CsvWriter
@@ -16,14 +16,6 @@ from duio_core.files import atomic_write
 from duio_core.gains import Figures
 from duio_core.records import Event, Frame
 from duio_core.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class Destinations:
-    csv: Path | None
-    report: Path | None
-    truth_rows: bool = True
-    """Whether the CSV file repeats the truth. That of a recording has a file already."""
 
 
 def check_writable(targets: Sequence[Path | None], sources: Sequence[Path | None]) -> None:
@@ -39,36 +31,37 @@ def check_writable(targets: Sequence[Path | None], sources: Sequence[Path | None
 
 
 class RunOutputs:
-    def __init__(self, scenario: Scenario, title: str, destinations: Destinations) -> None:
+    def __init__(
+        self, scenario: Scenario, title: str, csv: Path | None, report: Path | None
+    ) -> None:
         self.summary = RunSummary(scenario)
         self.interrupted = False
-        self._scenario, self._title, self._destinations = scenario, title, destinations
+        self._scenario, self._title, self._csv, self._report = scenario, title, csv, report
 
     def consume(
         self,
         items: Iterable[Frame | Event],
         figures: Callable[[], Figures | None],
         notes: Callable[[], Sequence[str]] = tuple,
+        truth_rows: bool = True,
     ) -> None:
         """Write the items out. What came before Ctrl-C or a failure is kept, in complete files."""
         report = failure = None
-        if self._destinations.report:
+        if self._report:
             from duio_viz.report.writer import ReportWriter
 
             report = ReportWriter(self._scenario, self._title)
         with self._deferred_interrupts():
             with ExitStack() as stack:
                 table = None
-                if self._destinations.csv:
-                    handle = stack.enter_context(atomic_write(self._destinations.csv))
+                if self._csv:
+                    handle = stack.enter_context(atomic_write(self._csv))
                     table = CsvWriter(self._scenario, handle)
                 try:
                     for item in items:
                         self.summary.add(item)
                         if table and isinstance(item, Frame):
-                            table.add(
-                                item if self._destinations.truth_rows else replace(item, truth=None)
-                            )
+                            table.add(item if truth_rows else replace(item, truth=None))
                         if report:
                             report.add(item)
                         if self.interrupted:
@@ -77,9 +70,9 @@ class RunOutputs:
                     if not self.summary.steps:
                         raise
                     failure = error
-            if report and self._destinations.report:
+            if report and self._report:
                 ending = [f"The run failed: {failure}"] if failure else []
-                report.write(self._destinations.report, figures(), [*notes(), *ending])
+                report.write(self._report, figures(), [*notes(), *ending])
         if failure:
             raise failure
 

@@ -64,35 +64,19 @@ def design_text(name: str, figures: Figures) -> str:
     return "\n\n".join(filter(None, sections))
 
 
-def node_rows(summary: RunSummary, figures: Figures | None) -> list[Sequence[Cell]]:
-    return [
-        (
-            name,
-            node.whole.root,
-            node.settled.root,
-            figures.nodes[name].predicted_rms if figures else None,
-            ": ".join(filter(None, summary.last_status(name))),
-        )
-        for name, node in summary.nodes.items()
-        if node.statuses
-    ]
-
-
-def node_header(summary: RunSummary) -> list[str]:
-    return ["node", "RMS error", f"from step {summary.settled_after}", "predicted", "status"]
-
-
 def run_text(summary: RunSummary, figures: Figures | None) -> str:
     method = f"{_method(figures)}, " if figures else ""
-    rows = node_rows(summary, figures)
+    rows: list[Sequence[Cell]] = []
+    for name, node in summary.nodes.items():
+        if node.statuses:
+            predicted = figures.nodes[name].predicted_rms if figures else None
+            status = ": ".join(filter(None, summary.last_status(name)))
+            rows.append((name, node.whole.root, node.settled.root, predicted, status))
     if summary.rms is not None:
         predicted = figures.predicted_rms if figures else None
         rows.append(("all", summary.rms, summary.settled_rms, predicted, ""))
-    lines = [
-        f"{summary.name}: {method}{summary.steps} steps",
-        "",
-        table(node_header(summary), rows),
-    ]
+    header = ["node", "RMS error", f"from step {summary.settled_after}", "predicted", "status"]
+    lines = [f"{summary.name}: {method}{summary.steps} steps", "", table(header, rows)]
     if figures and figures.centralised_rms is not None:
         lines += [
             "",

@@ -8,21 +8,17 @@ from typing import Any
 
 from duio_core.gains import Figures, NodeFigures
 
-_OVERALL = ("loss", "spectral_radius", "mean_square_radius", "predicted_rms")
+_IN_EVERY_METHOD = ("spectral_radius", "mean_square_radius", "predicted_rms")
 
 
 def figures_to_json(figures: Figures) -> dict[str, Any]:
     """Return plain data. A figure of another method is left out; an unknown one is null."""
-    return {
-        "method": figures.method,
-        "rounds": int(figures.rounds),
-        # The paper's method has no β_u where every node detects the whole state by itself.
-        **({"beta_u": None} if figures.method == "paper" else {}),
-        **dict.fromkeys(_OVERALL),
-        **_numbers(figures, *_OVERALL, "centralised_rms", "beta_u"),
-        "nodes": {name: _node_to_json(node) for name, node in figures.nodes.items()},
-        "notes": list(figures.notes),
-    }
+    data = _to_json(figures)
+    if figures.method == "paper":
+        # It has no β_u where every node detects the whole state by itself.
+        data.setdefault("beta_u", None)
+    nodes = {name: _to_json(node) for name, node in figures.nodes.items()}
+    return data | {"nodes": nodes, "notes": list(figures.notes)}
 
 
 def figures_from_json(data: Mapping[str, Any]) -> Figures:
@@ -41,11 +37,12 @@ def figures_from_json(data: Mapping[str, Any]) -> Figures:
     )
 
 
-def _node_to_json(node: NodeFigures) -> dict[str, Any]:
-    data: dict[str, Any] = {"predicted_rms": None} | _numbers(node, "predicted_rms", "beta", "g")
-    if node.undetectable_dim is not None:
-        data["undetectable_dim"] = int(node.undetectable_dim)
-    return data
+def _to_json(record: Figures | NodeFigures) -> dict[str, Any]:
+    return {
+        name: None if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in vars(record).items()
+        if value is not None or name in _IN_EVERY_METHOD
+    }
 
 
 def _node_from_json(data: Mapping[str, Any]) -> NodeFigures:
@@ -55,14 +52,6 @@ def _node_from_json(data: Mapping[str, Any]) -> NodeFigures:
         beta=_optional(data, "beta"),
         g=_optional(data, "g"),
     )
-
-
-def _numbers(record: Figures | NodeFigures, *names: str) -> dict[str, float | None]:
-    return {
-        name: float(value) if math.isfinite(value) else None
-        for name in names
-        if (value := getattr(record, name)) is not None
-    }
 
 
 def _number(value: float | None) -> float:

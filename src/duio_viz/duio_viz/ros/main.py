@@ -1,24 +1,14 @@
 """The `monitor` executable."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+import sys
+from importlib import import_module
 
 from duio_ros.running import run_nodes
 
-if TYPE_CHECKING:
-    from rclpy.node import Node
-
-
-def _build() -> list[Node]:
-    from duio_viz.ros.monitor import MonitorNode
-
-    return [MonitorNode()]
-
 
 def main() -> int:
-    return run_nodes(_build)
+    return run_nodes(lambda: [import_module("duio_viz.ros.monitor").MonitorNode()])
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    sys.exit(main())
