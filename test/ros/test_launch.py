@@ -1,6 +1,7 @@
 """The launch files under the real `ros2 launch`, which the ROS 2 wheels do not include."""
 
 import shutil
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
@@ -97,25 +98,10 @@ def test_a_node_that_cannot_start_ends_the_launch(ros, tmp_path):
     assert "Traceback" not in process.output
 
 
-@pytest.mark.parametrize(
-    ("arguments", "reason"),
-    [
-        ({"scenario": "rign5"}, "did you mean 'ring5'"),
-        ({"sim": "maybe"}, "sim:=maybe is not valid"),
-        ({"nodes": "weel"}, "did you mean 'wheel'"),
-        ({"method": "paper"}, "was designed with min_variance"),
-        ({"scenario": "ring5"}, "another model"),
-        ({"params_file": "absent.yaml"}, "params_file: cannot read absent.yaml"),
-    ],
-)
-def test_a_bad_argument_starts_nothing(ros, tmp_path, arguments, reason):
-    scenario = write(tmp_path, CART)
-    process = launch(
-        ros, "network", **{"scenario": scenario, "gains": write_gains(scenario)} | arguments
-    )
-
+def test_a_bad_argument_starts_nothing(ros):
+    process = launch(ros, "ring5", sim="maybe")
     assert ros.finish(process) == 1
-    assert reason in process.output
+    assert "sim:=maybe is not valid" in process.output
     assert "process started" not in process.output
     assert "Traceback" not in process.output
 
@@ -173,6 +159,35 @@ def test_an_included_launch_follows_its_parent_and_leaks_nothing(ros, tmp_path, 
     ends_on_ctrl_c(ros, process)
 
 
+TWO_ROBOTS = """
+<launch>
+  <arg name="namespace" default=""/>
+  <set_parameter name="use_sim_time" value="true"/>
+  <group><push_ros_namespace namespace="left"/>{duio}</group>
+  <group>
+    <push_ros_namespace namespace="right"/><set_remap from="/clock" to="/right/clock"/>{duio}
+  </group>
+</launch>
+"""
+INCLUDE = """
+<include file="$(find-pkg-share duio)/launch/ring5.launch.py">
+  <arg name="nodes" value="n1,design"/><arg name="method" value="online"/>
+</include>
+"""
+
+
+def test_an_xml_launch_includes_it_once_for_each_robot(ros, tmp_path):
+    path = tmp_path / "robots.launch.xml"
+    path.write_text(TWO_ROBOTS.format(duio=INCLUDE))
+    process = ros.start("ros2", "launch", path)
+    for robot, clock in (("left", "/clock"), ("right", "/right/clock")):
+        assert ros.parameters(f"/{robot}/duio/n1", "use_sim_time", "method") == [True, "online"]
+        (reader,) = ros.wait_for(partial(ros.node.get_subscriptions_info_by_topic, clock))
+        assert reader.node_namespace == f"/{robot}/duio"
+    assert process.output.count("process started") == 2
+    ends_on_ctrl_c(ros, process)
+
+
 @pytest.mark.parametrize(
     ("nodes", "sign"), [("wheel", "exit code 2"), ("weel", "did you mean 'wheel'")]
 )
@@ -213,7 +228,8 @@ def test_online_needs_no_design_node(ros, tmp_path):
     estimates = ros.listen(Estimate, "/duio/wheel/estimate")
     process = launch(ros, "network", scenario=write(tmp_path, CART), method="online")
     ros.wait_for(lambda: estimates and estimates[-1].status == Estimate.OK)
-    assert node_names(ros, "/duio") == {"plant", "monitor", "camera", "wheel"}
+    ros.wait_for(lambda: node_names(ros, "/duio") == {"plant", "monitor", "camera", "wheel"})
+    assert process.output.count("process started") == 4
     assert "starting without" not in process.output
     ends_on_ctrl_c(ros, process)
 

@@ -51,6 +51,12 @@ def values_of(status):
     return {pair.key: pair.value for pair in status.values}
 
 
+def _as_in_a_terminal():
+    end_with_parent()
+    # A shell starts a job in the background with Ctrl-C ignored, and its children inherit that.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 class Process(subprocess.Popen):
     """A process in a group of its own, whose output goes to a file."""
 
@@ -63,7 +69,7 @@ class Process(subprocess.Popen):
                 stdout=handle,
                 stderr=subprocess.STDOUT,
                 start_new_session=True,
-                preexec_fn=end_with_parent,
+                preexec_fn=_as_in_a_terminal,
                 **options,
             )
 

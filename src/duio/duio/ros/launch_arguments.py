@@ -98,6 +98,11 @@ def read_request(scenario_name: str, arguments: Mapping[str, str], pushed: str) 
         use_sim_time=parsed("use_sim_time", _flag) if given["use_sim_time"] else None,
     )
     if deployment.gains_file:
+        if not scenario.design.has_gains:
+            raise InputError(
+                "the method online uses no gains: leave out gains:=, or give the method:= that "
+                f"{deployment.gains_file} was designed with"
+            )
         figures = load_gains(deployment.gains_file, scenario).figures
         for name in ("method", "rounds"):
             if overrides.get(name, saved := getattr(figures, name)) != saved:
@@ -114,12 +119,13 @@ def read_request(scenario_name: str, arguments: Mapping[str, str], pushed: str) 
 
 
 def _namespace(given: str, pushed: str) -> str:
-    if given.startswith("/"):
-        return absolute_namespace(given)
-    # An included launch inherits its parent's arguments. Many parents push one of this name.
-    if given and pushed.endswith(f"/{given}"):
-        given = ARGUMENTS["namespace"][0]
-    return absolute_namespace(f"{pushed}/{given}" if pushed else given)
+    own, outer = absolute_namespace(given), absolute_namespace(pushed)
+    # An included launch inherits its parent's arguments. Many parents have one of this name,
+    # empty or not, and have pushed it already.
+    inherited = not given or (own not in ("/", DEFAULT_NAMESPACE) and f"{own}/" in f"{outer}/")
+    if pushed and inherited:
+        return absolute_namespace(outer + DEFAULT_NAMESPACE)
+    return own if given.startswith("/") else absolute_namespace(outer + own)
 
 
 def _parameters_for_all(path: Path) -> Mapping[str, object]:
