@@ -80,8 +80,12 @@ class GainDelivery:
                 self._send(name, recipient)
         elif now >= recipient.retry_at and getter.service_is_ready():
             recipient.retry_after = min(1.5 * recipient.retry_after, _LAST_RETRY_SECONDS)
-            request = GetParameters.Request(names=[GAINS_VERSION])
-            self._call(recipient, getter, request, partial(self._on_version, name, recipient))
+            self._ask(name, recipient, again=False)
+
+    def _ask(self, name: str, recipient: _Recipient, again: bool) -> None:
+        request = GetParameters.Request(names=[GAINS_VERSION])
+        on_reply = partial(self._on_version, name, recipient, again)
+        self._call(recipient, recipient.clients[1], request, on_reply)
 
     def _send(self, name: str, recipient: _Recipient) -> None:
         supervisor = self._supervisor
@@ -94,6 +98,8 @@ class GainDelivery:
             parameters=[Parameter(key, value=one).to_parameter_msg() for key, one in values.items()]
         )
         recipient.sent = supervisor.version
+        # An answer to an earlier question would say nothing of this copy.
+        self._withdraw(recipient, recipient.clients[1])
         on_reply = partial(self._on_reply, name, recipient, supervisor.version)
         self._call(recipient, recipient.clients[0], request, on_reply)
 
@@ -105,13 +111,17 @@ class GainDelivery:
         future.add_done_callback(on_reply)
         recipient.retry_at = time.monotonic() + recipient.retry_after
 
-    def _on_version(self, name: str, recipient: _Recipient, future: Any) -> None:
+    def _on_version(self, name: str, recipient: _Recipient, again: bool, future: Any) -> None:
         # A node that is starting may not have declared the parameter yet.
         held = [value.integer_value for value in future.result().values]
         if held == [recipient.sent]:
             recipient.accepted = max(recipient.accepted, recipient.sent)
         elif self._recipients[name] is recipient and not self.has_delivered(name):
-            self._send(name, recipient)
+            if again:
+                self._send(name, recipient)
+            else:
+                # A node that was busy may answer first, with the gains next in its queue.
+                self._ask(name, recipient, again=True)
 
     def _on_reply(self, name: str, recipient: _Recipient, version: int, future: Any) -> None:
         result = future.result().result
