@@ -8,21 +8,23 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
 import duio
 from duio_core.linalg import Array
-from duio_core.models import plant_dynamics, sighting_sensors
+from duio_core.models import node_sensor, plant_dynamics
+from duio_observer.estimators.online import kalman
 from duio_observer.estimators.online.checkpoint import first_belief
 from duio_observer.estimators.online.filter import Filter, Filtered
 from duio_observer.estimators.online.model import network_model
-from duio_observer.estimators.online.samples import bundle
+from duio_observer.estimators.online.samples import Bundle, bundle
 from duio_observer.sensing.feed import Reading
 
-STEPS, REPEATS, DT = 1000, 9, 0.1
+# More steps than the filter remembers, so that no run gains from the last.
+STEPS, REPEATS, DT = 300, 15, 0.1
 Q, R = np.diag([1e-4, 1e-4, 1e-5, 1e-5, 1e-5]), np.diag([1e-2, 1e-2, 1e-2, 1e-3])
 START = {"x": 8.0, "y": 0.0, "yaw": 1.6, "v": 0.5, "w": 0.3}
 SCENARIO = duio.scenario_from_arrays(
@@ -84,12 +86,24 @@ def with_filterpy(samples: Array) -> Array:
     return np.asarray(ekf.x)
 
 
-def with_the_filter(samples: Array) -> Array:
-    model = network_model(SCENARIO)
-    kalman, last = Filter(model), Filtered(first_belief(model, SCENARIO.plant, None, late=False))
+def with_the_same_work(samples: Array) -> Array:
+    dynamics, sensor, u = plant_dynamics(SCENARIO), node_sensor(SCENARIO, "robot"), np.zeros(0)
+    belief = kalman.Gaussian(np.array([*START.values()]), 0.01 * np.eye(5), np.zeros((5, 0)))
     for step, y in enumerate(samples):
-        own = bundle(0, Reading(step, y, np.zeros(0)))
-        last = kalman.step(last, own.samples, first=step == 0)
+        if step:
+            x, A, _, noise = dynamics.transition(belief.x, u)
+            belief = kalman.predict(belief, x, A, noise, belief.D)
+        prediction, C, _ = sensor.expect(belief.x, u)
+        innovation = kalman.innovate(belief, sensor.residual(y, prediction), C, sensor.noise)
+        belief = kalman.update(belief, innovation)
+    return belief.x
+
+
+def with_the_filter(bundles: Sequence[Bundle]) -> Array:
+    model = network_model(SCENARIO)
+    online, last = Filter(model), Filtered(first_belief(model, SCENARIO.plant, None, late=False))
+    for own in bundles:
+        last = online.step(last, own.samples, first=own.step == 0)
     return np.asarray(last.belief.x * model.units)
 
 
@@ -100,7 +114,7 @@ def with_an_observer(samples: Array) -> Array:
     return estimate.state
 
 
-def best_times(runs: dict[str, Callable[[], object]]) -> dict[str, float]:
+def best_times(runs: dict[str, Callable[[], Array]]) -> dict[str, float]:
     """Return the microseconds per step of each run, taken in turns."""
     best = dict.fromkeys(runs, math.inf)
     for _ in range(REPEATS):
@@ -113,21 +127,17 @@ def best_times(runs: dict[str, Callable[[], object]]) -> dict[str, float]:
 
 def main() -> None:
     samples = duio.simulate(SCENARIO).measurements["robot"]
-    for ours in (with_the_filter, with_an_observer):
-        difference = np.sin(ours(samples) - with_filterpy(samples))
+    bundles = [bundle(0, Reading(step, y, np.zeros(0))) for step, y in enumerate(samples)]
+    runs = {
+        "filterpy": lambda: with_filterpy(samples),
+        "the same work: predict and update": lambda: with_the_same_work(samples),
+        "the filter, with its gate, scaling and checks": lambda: with_the_filter(bundles),
+        "duio.Observer, with its window, status and message": lambda: with_an_observer(samples),
+    }
+    for run in runs.values():
+        difference = np.sin(run() - with_filterpy(samples))
         assert np.abs(difference).max() < 1e-6, difference
-    team = duio.load_scenario("mrclam")
-    x, u = np.array([*team.plant.initial.values()]) + 0.1, np.zeros(0)
-    dynamics, sighting = plant_dynamics(team), sighting_sensors(team, "r1")["2"]
-    times = best_times(
-        {
-            "filterpy": lambda: with_filterpy(samples),
-            "the filter, with its gate": lambda: with_the_filter(samples),
-            "duio.Observer, with its window, status and message": lambda: with_an_observer(samples),
-            "mrclam's transition": lambda: [dynamics.transition(x, u) for _ in range(STEPS)],
-            "one of its sightings": lambda: [sighting.expect(x, u) for _ in range(STEPS)],
-        }
-    )
+    times = best_times(runs)
     for name, microseconds in times.items():
         print(f"{name}: {microseconds:.1f} µs, {microseconds / times['filterpy']:.2f} of filterpy")
 

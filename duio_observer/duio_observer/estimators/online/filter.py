@@ -80,11 +80,6 @@ class Filter:
     def _linearise(self, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:
         """Return the measurement as a residual from the prior, linearised near the truth."""
         measurement, point = self._stack(samples, prior.x), prior.x
-
-        def again(new_point: Array) -> Measurement:
-            there = self._stack(samples, new_point)
-            return there._replace(e=there.e + there.C.dot(new_point - prior.x))
-
         if measurement.periods is not None:
             # Where the turn is open, the first sample of each angle chooses it for the others.
             anchored = prior
@@ -94,7 +89,7 @@ class Filter:
                     e = measurement.e[[row]] - C.dot(anchored.x - prior.x)
                     anchored = kalman.update(anchored, kalman.innovate(anchored, e, C, R))
             if anchored is not prior:
-                measurement, point = again(anchored.x), anchored.x
+                measurement, point = self._at(anchored.x, prior, samples), anchored.x
 
         curved = slice(measurement.linear_rows, None)
         if measurement.linear_rows == len(measurement.e) or not _is_wide(
@@ -106,12 +101,16 @@ class Filter:
             point, before = prior.x + innovation.gain.dot(innovation.e), point
             if np.all(measurement.C.dot(point - before) ** 2 < measurement.R.diagonal()):
                 break
-            measurement = again(point)
+            measurement = self._at(point, prior, samples)
         return measurement
+
+    def _at(self, point: Array, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:
+        there = self._stack(samples, point)
+        return there._replace(e=there.e + there.C.dot(point - prior.x))
 
 
 def _is_wide(belief: Gaussian, C: Array, variances: Array) -> bool:
     """Whether the belief leaves any of these rows more uncertain than its entry of `variances`."""
     if belief.D.size and np.abs(C.dot(belief.D)).max() > kalman.ROUNDING * np.abs(C).max():
         return True
-    return bool((np.einsum("ij,ij->i", C.dot(belief.P), C) > variances).any())
+    return True in (C.dot(belief.P).dot(C.T).diagonal() > variances).tolist()

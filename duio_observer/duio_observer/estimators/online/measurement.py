@@ -60,6 +60,8 @@ class Stacker:
     def __init__(self, model: NetworkModel) -> None:
         self._model = model
         self._stacks: dict[_Layout, _Stack] = {}
+        C = np.zeros((0, len(model.units)))
+        self._none = Measurement(np.zeros(0), C, np.zeros((0, 0)), (), 0, None, ())
 
     def __call__(self, samples: Sequence[Samples], z: Array) -> Measurement:
         """Return the measurement, linearised at z."""
@@ -74,6 +76,8 @@ class Stacker:
                 values += one.values
             if one.sightings or (one.rows and not linear):
                 others.append(one)
+        if not layout:
+            return self._extended(self._none, others, z) if others else self._none
         C, R, groups, periods = self._stack(tuple(layout))
         e = np.array(values) - C.dot(z)
         if periods is not None:
@@ -81,7 +85,7 @@ class Stacker:
         for start, variances in own_noise:
             R = _with_variances(R, start, variances)
         stacked = Measurement(e, C, R, groups, len(e), periods, ())
-        return self._extended(stacked, others, z * self._model.units) if others else stacked
+        return self._extended(stacked, others, z) if others else stacked
 
     def _stack(self, layout: _Layout) -> _Stack:
         if (stack := self._stacks.get(layout)) is not None:
@@ -119,6 +123,7 @@ class Stacker:
                 values += sighting.values
             layout.append((one.origin, rows, tuple([target for target, _ in one.sightings])))
         sensor, groups = _nonlinear_stack(model, start, tuple(layout))
+        z = z * model.units
         y, C, D = sensor.expect(z[:n], z[n:])
         e, R = sensor.residual(np.array(values), y), sensor.noise
         C = (np.hstack([C, D]) if D.size else C) * model.units
