@@ -1,6 +1,7 @@
 """Online observers on a simulated plant whose samples are tampered with."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Run:
     def sigmas(self):
         return np.abs(self.errors) / self.deviations
 
+    @property
+    def wrong_at_ok(self):
+        """Return the steps at which a node says OK and is more than 5 deviations off."""
+        return np.flatnonzero((self.ok[:, :, None] & (self.sigmas > 5)).any(axis=(1, 2)))
+
     def of_kind(self, kind, step=None):
         """Return the faults of that class that any node reports at a step, or ever."""
         steps = self.faults if step is None else [self.faults[step]]
@@ -48,15 +54,15 @@ def node_of(label):
     return label.rpartition(" of ")[2]
 
 
-def run(scenario, steps, tamper=None, *, moved=None, down=None):
-    """Step every node, with each message sent as bytes.
+def run(scenario, steps, tamper=None, *, moved=None, down=None, as_bytes=True):
+    """Step every node.
 
     tamper(step, node, reading) edits a reading. moved(step, sample) returns the plant's sample as
     it is to be. down(step, node) says whether that node's process is stopped.
     """
     estimators = {name: OnlineEstimator(scenario, name) for name in scenario.nodes}
     plant, network = SimulatedPlant(scenario), SimulatedNetwork(scenario)
-    periods = 2 * np.pi * np.isin(scenario.plant.states, scenario.plant.angles)
+    periods = scenario.plant.periods()
     errors = np.full((steps, len(estimators), len(periods)), np.nan)
     result = Run(errors, errors.copy(), np.zeros(errors.shape[:2], bool), [])
     states, said = {}, {}
@@ -69,7 +75,7 @@ def run(scenario, steps, tamper=None, *, moved=None, down=None):
             if down and down(step, name):
                 states.pop(name, None)
                 continue
-            y, sightings = sample.measurements[name].copy(), sample.sightings.get(name, ())
+            y, sightings = sample.measurements[name].copy(), [*sample.sightings.get(name, ())]
             reading = Reading(step, y, told[name], sightings=sightings)
             if tamper:
                 tamper(step, name, reading)
@@ -80,8 +86,10 @@ def run(scenario, steps, tamper=None, *, moved=None, down=None):
             ]
             state = states.get(name) or estimator.init(Start(step, late=step > 0))
             states[name], estimate, message = estimator.step(state, reading, messages)
-            said[name] = estimator.decode(name, step, message.round, estimator.encode(message))
-            assert said[name].bundles == message.bundles
+            said[name] = message
+            if as_bytes:
+                said[name] = estimator.decode(name, step, message.round, estimator.encode(message))
+                assert said[name].bundles == message.bundles
             errors[step, index] = wrap_rows(estimate.state - sample.truth.state, periods)
             result.deviations[step, index] = np.sqrt(estimate.variance)
             result.ok[step, index] = estimate.status is Status.OK
@@ -146,17 +154,37 @@ def random_network(rng, seed):
     return scenario, dict(zip(nodes, swing, strict=True))
 
 
-def random_trial(seed, least=8.0, most=100.0, steps=160):
-    """Return a run with one random fault, its node, its kind and its first step.
+class Trial(NamedTuple):
+    run: Run
+    node: str | None
+    kind: Cause | None
+    start: int
+    stop: int
 
-    A bias, a jump or the RMS error of a scale is `least` to `most` deviations of the noise.
+
+def random_trial(seed, *, healthy=False, as_bytes=True):
+    """Return a run in which one sensor is wrong for 60 of its samples, and then right for 45.
+
+    A bias, a jump or the RMS error of a scale is 8 to 100 deviations of the noise. A quarter of the
+    sensors come in every other step only, and a quarter have twice the variance that they state.
     """
     rng = np.random.default_rng(seed)
     scenario, swings = random_network(rng, seed)
     node, kind = str(rng.choice(list(swings))), KINDS[seed % len(KINDS)]
-    size = rng.choice([-1, 1]) * least * (most / least) ** rng.random()
-    size *= float(scenario.nodes[node].noise[0, 0]) ** 0.5
+    deviations = {name: float(one.noise[0, 0]) ** 0.5 for name, one in scenario.nodes.items()}
+    size = rng.choice([-1, 1]) * 8 * (100 / 8) ** rng.random() * deviations[node]
     if kind is Cause.SCALED:
-        size = (1 + abs(size) / swings[node]) if size > 0 else max(0.1, 1 + size / swings[node])
-    onset = int(rng.integers(-10, 60).clip(0))
-    return run(scenario, steps, fault(node, kind, size, onset, seed=seed)), node, kind, onset
+        size = max(0.1, 1 + size / swings[node])
+    gaps = {name: 1 + (rng.random() < 0.25) for name in swings}
+    noisier = {name: rng.random() < 0.25 for name in swings}
+    start = int(rng.integers(-10, 40).clip(0))
+    stop = start + 60 * gaps[node]
+    faulty = fault(None if healthy else node, kind, size, start, stop, seed)
+
+    def tamper(step, name, reading):
+        extra = noisier[name] * deviations[name] * rng.normal()
+        reading.y[0] += np.nan if step % gaps[name] else extra
+        faulty(step, name, reading)
+
+    result = run(scenario, stop + 45 * gaps[node], tamper, as_bytes=as_bytes)
+    return Trial(result, *((None, None) if healthy else (node, kind)), start, stop)

@@ -25,6 +25,7 @@ from duio_observer.estimators.interface import FINAL, Fault, RowOutcome, Start
 from duio_observer.estimators.online import health
 from duio_observer.estimators.online.checkpoint import Basis, Checkpoint, first_belief, lasting_part
 from duio_observer.estimators.online.filter import Filtered
+from duio_observer.estimators.online.isolation import alarm
 from duio_observer.estimators.online.isolation.faults import source_faults
 from duio_observer.estimators.online.isolation.filter import IsolatingFilter, published
 from duio_observer.estimators.online.isolation.monitor import Monitor, Watch
@@ -206,6 +207,8 @@ class OnlineEstimator:
         faults += health.filter_faults(model, last)
         if last.verdicts:
             faults += dict.fromkeys(source_faults(self._scenario, last).values())
+        elif alarm.is_rising(state.watch.alarms, state.window, state.watch.settled + 1):
+            faults += [health.Misfit()] * (health.Misfit() not in faults)
         faults += dropouts(state.timings, self._availability)
         return OnlineEstimate(x, variance, health.status_of(faults), tuple(faults)), usual
 

@@ -132,7 +132,7 @@ class RelayCodec:
         return Samples(origin, made - age, *measured, resumed, verdicts)
 
     def _read_verdict(self, reader: _Reader, origin: int) -> Verdict:
-        cause, quantity, onset, issued, lifted, count, corrected = reader.take("BBqq?BB")
+        cause, quantity, issued, lifted, count, corrected = reader.take("BBq?BB")
         source, *rivals = suspects = [SourceId(*reader.take("Hh")) for _ in range(count)]
         for other, row in suspects:
             node = self._model.nodes[other]
@@ -145,14 +145,14 @@ class RelayCodec:
         gain, offset = reader.numbers(2)
         signature = Signature(Cause(cause), gain, offset, quantity)
         corrections = tuple(reader.numbers(len(self._model.names)) for _ in range(corrected))
-        return Verdict(source, tuple(rivals), signature, onset, issued, lifted, corrections)
+        return Verdict(source, tuple(rivals), signature, issued, lifted, corrections)
 
 
 def _packed(verdict: Verdict) -> bytes:
-    _, _, (cause, gain, offset, quantity), onset, issued, lifted, corrections = verdict
+    _, _, (cause, gain, offset, quantity), issued, lifted, corrections = verdict
     suspects, numbers = verdict.suspects, (gain, offset, *sum(corrections, ()))
-    head = (cause, quantity, onset, issued, lifted, len(suspects), len(corrections))
-    layout = f"<BBqq?BB{'Hh' * len(suspects)}{len(numbers)}d"
+    head = (cause, quantity, issued, lifted, len(suspects), len(corrections))
+    layout = f"<BBq?BB{'Hh' * len(suspects)}{len(numbers)}d"
     return struct.pack(layout, *head, *sum(suspects, ()), *numbers)
 
 

@@ -3,7 +3,8 @@
 The node that owns a source judges it against all the samples that it holds, and relays its verdict
 with its samples. Every node's filter obeys the verdicts that it holds, so the network agrees.
 
-    monitor     when to test, within a budget, and what to tell the network
+    alarm       that something misfits, cheaply
+    monitor     when to test, and what to tell the network
     judge       whether a source is to blame, or only disagrees with another
     parity      what the recent samples say of each other
     signature   the likely cause

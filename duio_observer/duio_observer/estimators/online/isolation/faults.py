@@ -26,27 +26,23 @@ _CAUSES = {
 class FaultySource:
     source: str
     cause: Cause
-    since: float
-    """The time of the first sample that was found wrong, in seconds."""
     signature: Signature = field(compare=False)
     status = Status.DEGRADED
 
     def __str__(self) -> str:
         cause = _CAUSES[self.cause].format(**self.signature._asdict())
-        return f"{self.source} {cause} (since {self.since:.1f} s), and is left out"
+        return f"{self.source} {cause}, and is left out"
 
 
 @dataclass(frozen=True)
 class Disagreement:
     sources: tuple[str, ...]
     cause: Cause = field(compare=False)
-    since: float = field(compare=False)
     status = Status.DEGRADED
 
     def __str__(self) -> str:
         how = " in sign" * (self.cause is Cause.REVERSED)
-        subject = f"{listed(self.sources)} disagree{how} (since {self.since:.1f} s)"
-        return f"{subject}, and no other sensor can tell which is wrong"
+        return f"{listed(self.sources)} disagree{how}, and no other sensor tells which is wrong"
 
 
 def source_faults(
@@ -55,13 +51,13 @@ def source_faults(
     """Return the fault that names each source."""
     faults: dict[SourceId, FaultySource | Disagreement] = {}
     for verdict in in_force(filtered.verdicts):
-        signature, since = verdict.signature, verdict.onset * scenario.dt
+        signature = verdict.signature
         if verdict.rivals:
             names = tuple(_label(scenario, source) for source in sorted(verdict.suspects))
-            faults |= dict.fromkeys(verdict.suspects, Disagreement(names, signature.cause, since))
+            faults |= dict.fromkeys(verdict.suspects, Disagreement(names, signature.cause))
         else:
             name = _label(scenario, verdict.source, signature.quantity)
-            faults[verdict.source] = FaultySource(name, signature.cause, since, signature)
+            faults[verdict.source] = FaultySource(name, signature.cause, signature)
     return faults
 
 

@@ -36,14 +36,13 @@ _MOST_OUTLIERS, _OUTLIER = 2, 5.0
 # A second source is a suspect too if it misfits this many times more than the rest, in variance.
 _STANDS_OUT = 4.0
 _MOST_SUSPECTS = 4
-MOST_RIVALS = 4
+_MOST_RIVALS = 4
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     source: SourceId
     rivals: tuple[SourceId, ...]
     signature: Signature
-    onset: int
 
 
 class Judge:
@@ -51,7 +50,7 @@ class Judge:
         self._model, self._origin = model, origin
         self._predict, self._stack = Prediction(model), Stacker(model)
 
-    def accuse(self, steps: Sequence[Step], left_out: Collection[SourceId]) -> Finding | None:
+    def accuse(self, steps: Sequence[Step], left_out: Collection[SourceId]) -> Diagnosis | None:
         stretch = Stretch(self._model, self._predict, self._stack, steps, left_out)
         whole = stretch.parity()
         suspects = list(_suspects(whole))
@@ -62,8 +61,8 @@ class Judge:
                 own = set(whole.places[source])
                 others = [one for i, (one, _) in enumerate(suspects) if i != index]
                 aside = [place for places in others for place in places if place not in own]
-                if finding := self._examine(stretch, whole, source, aside):
-                    return finding
+                if diagnosis := self._examine(stretch, whole, source, aside):
+                    return diagnosis
         return None
 
     def reconsider(
@@ -82,22 +81,22 @@ class Judge:
         one = series[old.quantity]
         if found := signature.match(one, level):
             new = found.signature._replace(quantity=old.quantity)
-            return old if signature.still_fits(one.tail(found.count), old, new) else new
+            return old if signature.still_fits(one.tail(found.length), old, new) else new
         return old
 
     def _examine(
         self, stretch: Stretch, whole: Parity, source: SourceId, aside: list[int]
-    ) -> Finding | None:
+    ) -> Diagnosis | None:
         parity, places = whole.without(aside) if aside else whole, whole.places[source]
         level, series = parity.without(places).level, self._series(stretch, parity, source)
         found: Match | None = None
         for quantity, one in enumerate(series):
             if found := signature.match(one, level):
-                named, onset = found.signature._replace(quantity=quantity), one.steps[-found.count]
+                named = found.signature._replace(quantity=quantity)
                 break
         if found is None:
             return None
-        wrong = places[-found.count * len(series) :]
+        wrong = places[-found.length * len(series) :]
         errors = parity.errors(places)[0][-len(wrong) :]
 
         free = stretch.parity(unmodelled=source)
@@ -110,7 +109,7 @@ class Judge:
             if other != source
         }
         rivals = [other for other, left in remaining.items() if left < _DECISIVE * level]
-        return Finding(source, tuple(sorted(rivals)[:MOST_RIVALS]), named, onset)
+        return Diagnosis(source, tuple(sorted(rivals)[:_MOST_RIVALS]), named)
 
     def _series(self, stretch: Stretch, parity: Parity, source: SourceId) -> list[Series]:
         """Return one for each quantity that the source measures."""
@@ -119,12 +118,10 @@ class Judge:
             periods = next(iter(node.sightings.values())).periods.tolist()
         else:
             periods = [float(node.sensor.periods[source.row])]
-        taken = [(step, y) for step, some in stretch.samples for y in values_of(some, source)]
         errors, deviations = (part * parity.deviations[places] for part in parity.errors(places))
-        y, n = np.array([values for _, values in taken]), len(periods)
-        steps = [step for step, _ in taken]
+        y, n = np.array(values_of(stretch.samples, source)), len(periods)
         return [
-            Series(steps, y[:, i], errors[i::n], deviations[i::n], period)
+            Series(y[:, i], errors[i::n], deviations[i::n], period)
             for i, period in enumerate(periods)
         ]
 

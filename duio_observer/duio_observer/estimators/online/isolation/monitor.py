@@ -1,7 +1,7 @@
 """When a node tests its own sources, and what it tells the network of them.
 
 A test costs as much as some dozens of filter steps. So it waits for an alarm, which costs next to
-nothing, and however badly the model fits, tests keep within a budget.
+nothing, and tests that find nothing come ever more rarely, however badly the model fits.
 """
 
 from __future__ import annotations
@@ -11,13 +11,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from duio_observer.estimators.online.filter import Filtered
+from duio_observer.estimators.online.isolation import alarm
 from duio_observer.estimators.online.isolation.filter import (
     IsolatingFilter,
     difference,
     in_force,
     left_out,
 )
-from duio_observer.estimators.online.isolation.judge import Finding, Judge
+from duio_observer.estimators.online.isolation.judge import Diagnosis, Judge
 from duio_observer.estimators.online.isolation.parity import Step
 from duio_observer.estimators.online.isolation.verdict import Verdict
 from duio_observer.estimators.online.model import NetworkModel
@@ -26,13 +27,11 @@ from duio_observer.estimators.online.sources import SourceId
 from duio_observer.estimators.online.window import Window
 from duio_observer.estimators.plain_data import PlainData
 
-# The alarm is a CUSUM per source of its squared normalised innovations, each less the allowance
-# and at most the cap. A healthy source sets it off less than once in 10⁶ samples.
-_ALLOWANCE, _CAP, _ALARM = 4.0, 16.0, 30.0
 # A test takes in this many samples of every source, as far as so many steps and rows allow.
 _SAMPLES, _MOST_STEPS, _MOST_ROWS = 40, 120, 300
-# In rows tested: what each step adds to the budget, and how much can be saved up.
-_ROWS_PER_STEP, _MOST_SAVED = 3, 2400
+# After n tests the next waits so many steps and (n / 2)² more, and n fades by this factor per step.
+# A lasting alarm thus costs one test in about 60 steps.
+_LEAST_PAUSE, _EFFORT_KEPT = 3, 0.999
 # A source under a verdict is tested again after this many of its samples.
 _SAMPLES_TO_RETEST = 8
 # Steps. Samples are judged once the far and the late ones have come, but no later than this.
@@ -44,17 +43,21 @@ _FORGETTING = 0.05
 @dataclass(slots=True, eq=False)
 class Watch(PlainData):
     started: int
-    scanned: int
-    """The last step that the alarm has seen."""
+    settled: int
+    """The last step for which no more samples are expected."""
     window: Window | None = None
     """As it was a step ago."""
     past: tuple[Step, ...] = ()
     """The steps before the window."""
-    alarms: Mapping[SourceId, float] = field(default_factory=dict)
-    budget: float = _MOST_SAVED
+    alarms: alarm.Sums = field(default_factory=dict)
     lateness: float = 0.0
-    verdicts: Mapping[SourceId, tuple[Verdict, int]] = field(default_factory=dict)
-    """On the node's own sources, with how many samples each has given since its last test."""
+    effort: float = 0.0
+    """How many tests the alarm has lately set off."""
+    next_test: int = 0
+    verdicts: dict[SourceId, Verdict] = field(default_factory=dict)
+    """On the node's own sources."""
+    untested: Mapping[SourceId, int] = field(default_factory=dict)
+    """How many samples each of its sources that a verdict names has given since its last test."""
 
 
 class Monitor:
@@ -62,118 +65,114 @@ class Monitor:
         """`reach` has the distance in links of each node whose samples come in good time."""
         self._model, self._origin, self._history = model, origin, history
         self._judge, self._filter = Judge(model, origin), IsolatingFilter(model)
-        self._hops = max(reach.values())
+        self._wait, self._longest_wait = max(reach.values()) + 1, min(_LONGEST_WAIT, history - 1)
         rows = sum(len(model.nodes[other].sensor.noise) for other in reach)
         node = model.nodes[origin]
-        self._idle = not len(node.sensor.noise) and not node.sightings
+        self._has_sources = bool(len(node.sensor.noise) or node.sightings)
         self._kept = min(_MOST_STEPS, 3 * _MOST_ROWS // max(1, rows))
 
     def review(self, last: Watch, window: Window, own: Bundle) -> tuple[Watch, Bundle]:
         """Look at the window as the step before left it, and add any verdicts to the bundle."""
-        if self._idle:
-            return last, own
         step, lateness = own.step, max(0.0, last.lateness - _FORGETTING)
         if own.samples:
             lateness = max(lateness, step - own.samples[0].step)
-        wait = min(self._hops + 1 + round(lateness), _LONGEST_WAIT, self._history - 1)
-        settled = max(last.scanned, step - 1 - wait)
-        budget = min(_MOST_SAVED, last.budget + _ROWS_PER_STEP)
-        past = self._remembered(last, window)
-        watch = Watch(
-            last.started, settled, window, past, last.alarms, budget, lateness, last.verdicts
-        )
-        first = window.first
-        for index in range(max(0, last.scanned + 1 - first), settled + 1 - first):
-            if index < len(window.filtered):
-                before = window.filtered[index - 1] if index else window.checkpoint
-                watch.alarms = _accumulated(watch.alarms, before, window.filtered[index])
-        if not 0 <= settled - first < len(window.filtered):
+        wait = min(self._wait + round(lateness), self._longest_wait)
+        settled, alarms = max(last.settled, step - 1 - wait), last.alarms
+        held = range(window.first, window.first + len(window.filtered))
+        for number in range(max(held.start, last.settled + 1), min(held.stop, settled + 1)):
+            alarms = alarm.accumulated(alarms, window, number)
+        past, effort = self._remembered(last, window), last.effort * _EFFORT_KEPT
+        kept = (last.next_test, dict(last.verdicts), last.untested)
+        watch = Watch(last.started, settled, window, past, alarms, lateness, effort, *kept)
+        if settled not in held or not self._has_sources:
             return watch, own
-        said = self._standing(watch, window, own) if window.filtered[-1].verdicts else []
-        if watch.alarms and watch.budget > 0 and max(watch.alarms.values()) > _ALARM:
-            said += self._test(watch, window, step)
+        said = self._retest(watch, window, own) if window.filtered[-1].verdicts else []
+        if alarm.is_stirred(alarms) and step >= watch.next_test:
+            watch.effort += 1
+            watch.next_test = step + _LEAST_PAUSE + round((watch.effort / 2) ** 2)
+            said += self._accuse(watch, window, self._stretch(watch, window), step)
         if watch.verdicts:
-            said.append(self._saying(step, [verdict for verdict, _ in watch.verdicts.values()]))
+            said.append(self._saying(step, [*watch.verdicts.values()]))
         return watch, own._replace(samples=(*own.samples, *said)) if said else own
 
     def _remembered(self, last: Watch, window: Window) -> tuple[Step, ...]:
-        if last.window is None or last.window.first == window.first:
+        before = last.window
+        if before is None or before.first == window.first:
             return last.past
-        gone = _steps(last.window, window.first - self._kept, window.first)
-        if not gone or gone[-1].number != window.first - 1:
+        if not before.first < window.first <= before.first + len(before.filtered):
             return ()
-        return (*last.past, *gone)[-self._kept :]
+        return (*last.past, *_steps(before, before.first, window.first))[-self._kept :]
 
-    def _standing(self, watch: Watch, window: Window, own: Bundle) -> list[Samples]:
-        """Test again the sources that are under a verdict, and return the verdicts lifted."""
-        standing, verdicts = window.filtered[-1].verdicts, dict(watch.verdicts)
-        lifted = []
-        for source, (verdict, _) in standing.items():
-            if source.origin != self._origin:
-                continue
-            if verdict.issued < watch.started and own.step - watch.started <= self._history:
-                verdicts.setdefault(source, (verdict, 0))  # Reached before a restart.
-            if source not in verdicts:
-                continue
-            verdict, count = verdicts[source]
-            count, now = count + bool(values_of(own.samples, source)), verdict.signature
-            decided = verdict.rivals and not left_out(standing).isdisjoint(verdict.rivals)
-            if count >= _SAMPLES_TO_RETEST:
-                steps = self._stretch(watch, window)[0]
-                count, again = 0, self._judge.reconsider(steps, left_out(standing), verdict)
-                decided, now = decided or again is None, again or now
-            if decided:
-                del verdicts[source]
-                lifted.append(verdict._replace(lifted=True))
-            else:
-                verdicts[source] = verdict._replace(signature=now), count
-        watch.verdicts = verdicts
-        return [self._saying(own.step, lifted)] if lifted else []
+    def _retest(self, watch: Watch, window: Window, own: Bundle) -> list[Samples]:
+        """Test again the node's sources that a verdict names, and return what has changed."""
+        standing = window.filtered[-1].verdicts
+        out, verdicts = left_out(standing), watch.verdicts
+        if own.step - watch.started <= self._history:
+            for source, (verdict, _) in standing.items():
+                if source.origin == self._origin and verdict.issued < watch.started:
+                    verdicts.setdefault(source, verdict)  # Reached before a restart.
+        named = {s for one in in_force(standing) for s in one.suspects if s.origin == self._origin}
+        counts = {s: watch.untested.get(s, 0) + bool(values_of(own.samples, s)) for s in named}
+        watch.untested = counts
+        ended = [source for source, one in verdicts.items() if not out.isdisjoint(one.rivals)]
+        said = []
+        for source in sorted(s for s, count in counts.items() if count >= _SAMPLES_TO_RETEST):
+            counts[source], steps = 0, self._stretch(watch, window, source)
+            if source not in out and (new := self._accuse(watch, window, steps, own.step)):
+                said += new
+            elif source in verdicts and source not in ended:
+                if signature := self._judge.reconsider(steps, out, verdicts[source]):
+                    verdicts[source] = verdicts[source]._replace(signature=signature)
+                else:
+                    ended.append(source)
+        if lifted := [verdicts.pop(source)._replace(lifted=True) for source in ended]:
+            said.insert(0, self._saying(own.step, lifted))
+        return said
 
-    def _test(self, watch: Watch, window: Window, step: int) -> list[Samples]:
-        steps, rows = self._stretch(watch, window)
-        watch.alarms, watch.budget = {}, watch.budget - rows
+    def _accuse(self, watch: Watch, window: Window, steps: list[Step], step: int) -> list[Samples]:
+        """Test the steps, and return any new verdict."""
         standing = window.filtered[-1].verdicts
         found = self._judge.accuse(steps, left_out(standing))
         if found is None:
             return []
-        suspects = {found.source, *found.rivals}
-        if found.rivals and (
-            found.source in watch.verdicts
-            or any(suspects <= {*one.suspects} for one in in_force(standing))
-        ):
+        known, suspects = watch.verdicts.get(found.source), {found.source, *found.rivals}
+        if known and (found.rivals or not known.rivals):
+            return []
+        if found.rivals and any(suspects <= {*one.suspects} for one in in_force(standing)):
             return []
         verdict = Verdict(*found, issued=step)
-        watch.verdicts = {**watch.verdicts, found.source: (verdict, 0)}
+        watch.verdicts[found.source] = verdict
         # It takes effect as far back as the other nodes can still filter again.
-        place = max(watch.scanned + 1, step - self._history // 3)
-        steps += _steps(window, watch.scanned + 1, place)
+        place = max(watch.settled + 1, step - self._history // 3)
+        steps = steps + _steps(window, watch.settled + 1, place)
         corrections = self._corrections(steps, found, left_out(standing))
         return [self._saying(place, [verdict._replace(corrections=corrections)])]
 
-    def _stretch(self, watch: Watch, window: Window) -> tuple[list[Step], int]:
-        """Return the steps to test, up to the last that has settled, and their rows."""
-        end = watch.scanned + 1
+    def _stretch(self, watch: Watch, window: Window, suspect: SourceId | None = None) -> list[Step]:
+        """Return the steps to test, with the estimate that the suspect has not misled, if any."""
+        end = watch.settled + 1
         recent = _steps(window, end - _MOST_STEPS, end)
-        steps = [*watch.past, *recent][-_MOST_STEPS:] if len(recent) < _MOST_STEPS else recent
+        steps = [*watch.past, *recent][-_MOST_STEPS:]
         sources = [sources_of(one.samples) for one in steps]
         wanted = Counter(dict.fromkeys({s for some in sources for s in some}, _SAMPLES))
         start, rows = len(steps) - 1, 0
         while start > 0 and rows < _MOST_ROWS and max(wanted.values(), default=0) > 0:
             wanted.subtract(sources[start])
             start, rows = start - 1, rows + len(sources[start])
-        return steps[start:], rows
+        if suspect is None:
+            return steps[start:]
+        return [Step(some, one.alternatives.get(suspect, one)) for some, one in steps[start:]]
 
     def _corrections(
-        self, steps: Sequence[Step], found: Finding, out: set[SourceId]
+        self, steps: Sequence[Step], found: Diagnosis, out: set[SourceId]
     ) -> tuple[tuple[float, ...], ...]:
         """Filter the steps again without each suspect, and return what that changes."""
         corrections = []
         for suspect in (found.source, *found.rivals):
-            filtered = Filtered(steps[0].belief)
-            for _, samples, _ in steps[1:]:
+            filtered = Filtered(steps[0].filtered.belief)
+            for samples, _ in steps[1:]:
                 filtered = self._filter.step(filtered, omitting(samples, {suspect, *out}))
-            shift = difference(self._model, filtered.belief.x, steps[-1].belief.x)
+            shift = difference(self._model, filtered.belief.x, steps[-1].filtered.belief.x)
             corrections.append(tuple(shift.tolist()))
         return tuple(corrections)
 
@@ -182,26 +181,5 @@ class Monitor:
 
 
 def _steps(window: Window, start: int, stop: int) -> list[Step]:
-    first, samples, filtered = window.first, window.ledger.samples, window.filtered
-    places = range(max(0, start - first), min(stop - first, len(filtered)))
-    return [Step(first + i, samples[i], filtered[i].belief) for i in places]
-
-
-def _accumulated(
-    alarms: Mapping[SourceId, float], before: Filtered, filtered: Filtered
-) -> Mapping[SourceId, float]:
-    sums = dict(alarms)
-    if (innovation := filtered.innovation) is not None:
-        precision = innovation.precision
-        weighted, own = precision.dot(innovation.e).tolist(), precision.diagonal().tolist()
-        for source, start, _ in filtered.used:
-            square = weighted[start] ** 2 / own[start] if own[start] > 0 else 0.0
-            if square > _ALLOWANCE or source in sums:
-                total = sums.pop(source, 0.0) + min(square, _CAP) - _ALLOWANCE
-                if total > 0:
-                    sums[source] = total
-    if filtered.gated is not before.gated:
-        for source, count in filtered.gated.items():
-            if count > before.gated.get(source, 0):
-                sums[source] = sums.get(source, 0.0) + _ALARM
-    return sums
+    held = slice(max(0, start - window.first), max(0, stop - window.first))
+    return list(map(Step, window.ledger.samples[held], window.filtered[held]))

@@ -1,4 +1,4 @@
-"""What a stretch of samples say of each other, with nothing believed of the state before it.
+"""What a stretch of samples say of each other, with no prior on the state before it.
 
 A Kalman filter whitens the samples' residuals e. Beside them it carries the effect of an error of
 one deviation in each single sample, which gives the precision Λ of all residuals together:
@@ -21,6 +21,7 @@ import numpy as np
 
 from duio_core.linalg import Array
 from duio_observer.estimators.online import kalman
+from duio_observer.estimators.online.filter import Filtered
 from duio_observer.estimators.online.isolation.filter import difference
 from duio_observer.estimators.online.kalman import Gaussian
 from duio_observer.estimators.online.measurement import Measurement, Stacker
@@ -30,15 +31,14 @@ from duio_observer.estimators.online.samples import Samples, omitting
 from duio_observer.estimators.online.sources import SourceId
 
 # The variance of the state before the stretch, in squared units of `scaling.py`: nothing is known.
-_UNBELIEVED = 1e8
+_NO_PRIOR = 1e8
 # In units of a sample's own precision. It keeps an error that no other sample can see finite.
 _RIDGE = 1e-9
 
 
 class Step(NamedTuple):
-    number: int
     samples: Sequence[Samples]
-    belief: Gaussian
+    filtered: Filtered
     """The running estimate after these samples."""
 
 
@@ -113,12 +113,13 @@ class Stretch:
         steps: Sequence[Step],
         omitted: Collection[SourceId],
     ) -> None:
-        self._start = before = steps[0].belief
+        self._start = before = steps[0].filtered.belief
         self._steps: list[_Linearised] = []
-        self.samples: list[tuple[int, Sequence[Samples]]] = []
+        self.samples: list[Samples] = []
         self._places: dict[SourceId, list[int]] = {}
         self._size = 0
-        for number, all_samples, belief in steps[1:]:
+        for all_samples, filtered in steps[1:]:
+            belief = filtered.belief
             x, matrices, _ = predict.linearised(before.x, all_samples)
             samples = omitting(all_samples, omitted)
             measurement = stack(samples, belief.x)
@@ -126,7 +127,7 @@ class Stretch:
                 samples = omitting(samples, measurement.undefined)
                 measurement = stack(samples, belief.x)
             self._steps.append(_Linearised(difference(model, x, belief.x), *matrices, measurement))
-            self.samples.append((number, samples))
+            self.samples += samples
             for source, start, stop in measurement.groups:
                 places = self._places.setdefault(source, [])
                 places += range(self._size + start, self._size + stop)
@@ -139,7 +140,7 @@ class Stretch:
         # The last column of X is the deviation from the running estimate. The others are its
         # response to each sample's error.
         X = np.zeros((n, size + 1))
-        belief = Gaussian(np.zeros(n), start.P + _UNBELIEVED * np.eye(n), start.D)
+        belief = Gaussian(np.zeros(n), start.P + _NO_PRIOR * np.eye(n), start.D)
         deviations, at, freedom = np.empty(size), 0, size
         residuals, weighted = np.empty((size, size + 1)), np.empty((size, size + 1))
         for (drift, A, Q, W, (e, C, R, *_)), free in zip(
@@ -147,7 +148,7 @@ class Stretch:
         ):
             prior = kalman.predict(belief, belief.x, A, Q, W)
             if free is not None:
-                prior.P += _UNBELIEVED * free.dot(free.T)
+                prior.P += _NO_PRIOR * free.dot(free.T)
             innovation = kalman.innovate(prior, e, C, R)
             belief = kalman.update(prior, innovation)
             belief.x[:] = 0.0

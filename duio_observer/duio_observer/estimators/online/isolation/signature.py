@@ -22,8 +22,8 @@ _FEWEST, _FEWEST_ALIKE = 5, 8
 # Deviations. A smaller error is what any real sensor or model has, and is not worth a source.
 _LEAST_FAULT = 3.0
 # A jump is an error of this many deviations. It takes so many separate ones, and twice the log of
-# the likelihood ratio against plain noise, which noise reaches about once in 10⁶ tests.
-_JUMP, _FEWEST_JUMPS, _JUMP_EVIDENCE = 4.0, 3, 24.0
+# the likelihood ratio against plain noise, which noise reaches at most once in 10⁵ tests.
+_JUMP, _FEWEST_JUMPS, _JUMP_EVIDENCE = 4.0, 3, 16.0
 # Twice a log likelihood ratio (3 deviations) by which a cause must beat a simpler one.
 _BETTER = 9.0
 # A source is taken back after this many samples within so many deviations, if they also refute
@@ -36,7 +36,6 @@ _FITTING_UNREFUTED = 30
 class Series(NamedTuple):
     """One quantity of one source, the oldest sample first."""
 
-    steps: list[int]
     y: Array
     errors: Array
     """As all the other sources see them."""
@@ -45,25 +44,26 @@ class Series(NamedTuple):
     period: float
 
     def tail(self, count: int) -> Series:
-        steps, y, errors, deviations, period = self
-        return Series(steps[-count:], y[-count:], errors[-count:], deviations[-count:], period)
+        (y, errors, deviations, period), start = self, len(self.y) - count
+        return Series(y[start:], errors[start:], deviations[start:], period)
 
 
 class Match(NamedTuple):
     signature: Signature
-    count: int
-    """Of the newest samples, which show it."""
+    length: int
+    """How many of the newest samples show it."""
 
 
 def match(series: Series, level: float) -> Match | None:
     """`level` is how many times the stated variance the other sources show."""
-    if count := _lasting(series):
+    if (count := _since_onset(series.tail(_lasting(series)), level)) >= _FEWEST:
         tail = series.tail(count)
         signature = _likeliest(tail, level)
         sizes = (_expected(signature, tail) / tail.deviations)[-_FEWEST:] ** 2
         if np.median(sizes) >= _LEAST_FAULT**2 * level:
             return Match(signature, count)
-    if count := _jumping(series.errors / series.deviations, level):
+    z = series.errors / series.deviations
+    if np.max(z[-_FITTING:] ** 2) > _JUMP**2 * level and (count := _jumping(z, level)):
         return Match(Signature(Cause.JUMPING), count)
     return None
 
@@ -80,7 +80,7 @@ def fits_again(series: Series, signature: Signature, level: float) -> bool:
     if np.mean(recent**2) > _FIT**2 * noise or np.max(recent**2) > _JUMP**2 * noise:
         return False
     if shapeless:
-        return True
+        return not _jumping(recent, level)
     if signature.cause is Cause.STUCK and signature.offset == series.y[0] == series.y[1]:
         return bool(series.y[-_FITTING] != signature.offset)
     gains = _unexplained(signature, series) ** 2 - z**2
@@ -121,6 +121,12 @@ def _lasting(series: Series) -> int:
     return best + 1 if log_chance[best] < math.log(_FALSE_ALARM) else 0
 
 
+def _since_onset(series: Series, level: float) -> int:
+    """Return how many of the newest samples are left without the healthy ones before the fault."""
+    excess = (series.errors / series.deviations) ** 2 - _LEAST_FAULT**2 * level
+    return int(np.cumsum([0.0, *excess[::-1]]).argmax())
+
+
 def _likeliest(series: Series, level: float) -> Signature:
     y, errors, weights = series.y, _unwrapped(series), series.deviations**-2.0
     if len(y) >= _FEWEST_ALIKE and y.min() == y.max():
@@ -149,11 +155,11 @@ def _jumping(z: Array, level: float) -> int:
         return 0
     first = int(jumps.argmax())
     squares, jumps = z[first:] ** 2, jumps[first:]
-    if jumps.all() or not jumps[-_FITTING:].any():
+    if jumps.all():
         return 0
     evidence = len(squares) * math.log(squares.mean())
-    for kind, least in ((jumps, 0.0), (~jumps, level)):
-        variance = max(least, squares[kind].mean())
+    for kind in (jumps, ~jumps):
+        variance = max(1.0, squares[kind].mean())
         evidence += kind.sum() * (2 * math.log(kind.mean()) - math.log(variance))
     return len(squares) if evidence > _JUMP_EVIDENCE else 0
 

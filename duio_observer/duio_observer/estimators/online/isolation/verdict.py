@@ -36,8 +36,6 @@ class Verdict(NamedTuple):
     rivals: tuple[SourceId, ...]
     """Sources that could as well be the wrong one. Only a source with none is left out."""
     signature: Signature
-    onset: int
-    """The step of the first sample that was found wrong."""
     issued: int
     """The step at which it was reached. The later verdict on a source holds."""
     lifted: bool = False
