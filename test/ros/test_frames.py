@@ -43,12 +43,13 @@ def planar(position, turn):
     return complex(position.x, position.y), complex(turn.w, turn.z) ** 2
 
 
-def test_the_tree_has_one_parent_per_frame_and_ends_at_the_estimate(ros, tmp_path):
+@pytest.mark.parametrize("method", ["min_variance", "online"])
+def test_the_tree_has_one_parent_per_frame_and_ends_at_the_estimate(ros, tmp_path, method):
     static = ros.node.create_publisher(TFMessage, "/tf_static", qos.LATCHED)
     static.publish(transforms("base_footprint", "base_link", 0, 0.2 + 0j, 0))
     scenario = write(tmp_path, ROVER)
-    settings = {"scenario": scenario, "gains_file": write_gains(scenario), "use_sim_time": True}
-    ros.start_node("duio_observer", "gps", **settings)
+    settings = {"method": method} if method == "online" else {"gains_file": write_gains(scenario)}
+    ros.start_node("duio_observer", "gps", scenario=scenario, use_sim_time=True, **settings)
     robot = Robot(ros, ["/duio/gps"], {"/duio/gps/measurement": Sample, "/tf": TFMessage})
     tree, odometry = ros.listen(TFMessage, "/tf"), ros.listen(Odometry, "/duio/odometry")
     ros.wait_for(static.get_subscription_count)
