@@ -20,7 +20,7 @@ NOISE_SHARE = 1e-6
 # Elsewhere it is this share of the variance that the sensors resolve. An integrator then
 # forgets an error within some hundred steps.
 RESOLUTION_SHARE = 1e-4
-_HORIZON = 12
+_HORIZON = 12  # The most steps over which noise is followed from state to state.
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,10 @@ import numpy as np
 
 from duio_core.linalg import Array
 
-_PANEL_ROWS = 60
-_DENSE_UP_TO = 180
-_VANISHED = 1e-5
-_BLOWN_UP = 1e30
+_PANEL_ROWS = 60  # Tall enough for dense speed, and narrow enough to leave columns empty.
+_DENSE_UP_TO = 180  # Rows. So few panels would skip too little to pay for themselves.
+_VANISHED = 1e-5  # Norm of a power. What the sum then lacks is of the order of its square.
+_BLOWN_UP = 1e30  # Entry of a power, well before its square overflows.
 
 
 class Panels:

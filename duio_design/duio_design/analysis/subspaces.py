@@ -14,8 +14,8 @@ from duio_design.analysis.components import listed
 
 # A mode that loses less than this share of its size per step does not count as decaying.
 CIRCLE_MARGIN = 1e-9
-_ROUNDING = 2e-15
-_SCALE_DECADES = 4.0
+_ROUNDING = 2e-15  # An entry within some ten roundings of zero is zero.
+_SCALE_DECADES = 4.0  # Each way. More would let the scaling hide couplings in rounding.
 
 
 def unobservable(A: Array, C: Array) -> Array:

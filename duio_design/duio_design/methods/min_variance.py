@@ -24,7 +24,7 @@ from duio_design.methods.regression import Batch, round_batches, update_batches
 
 # The iteration ends when a leap changes no variance by more than this share.
 TOLERANCE = 1e-3
-_ALL_THE_WAY = 24
+_ALL_THE_WAY = 24  # Doublings: a leap of 2²⁴ steps outlasts any useful mode.
 # Under gains that are not known to be stable, a leap ends before an error grows so many times.
 _MOST_GROWTH = 30.0
 

@@ -51,8 +51,8 @@ def redesign(scenario: Scenario, outage: Outage) -> Plan:
     live, apart = [], []
     for name in scenario.nodes:
         whole = model.node(name)
-        silent = [(name, row) in outage.rows for row in range(len(whole.C))]
-        node = replace(whole, availability=np.where(silent, 0.0, whole.availability))
+        timed_out = [(name, row) in outage.rows for row in range(len(whole.C))]
+        node = replace(whole, availability=np.where(timed_out, 0.0, whole.availability))
         if not decouples(whole):
             problems.append(decoupling_failure(whole))
         elif name in outage.nodes:

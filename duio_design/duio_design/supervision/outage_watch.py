@@ -63,7 +63,7 @@ class OutageWatch:
             for link in report.links
         }
         edges = self._scenario.graph.edges
-        cut = {edge for edge in edges if self._has_failed(edge, _is_silent(edge, heard))}
+        cut = {edge for edge in edges if self._has_failed(edge, _has_timed_out(edge, heard))}
         self._dead = {
             name
             for name in {end for edge in cut for end in edge}
@@ -76,8 +76,8 @@ class OutageWatch:
         rows = set()
         for name, node in self._scenario.nodes.items():
             for row in range(len(node.C)):
-                silent = row in known[name].silent_rows if name in known else None
-                if self._has_failed((name, row), silent) and name not in self._dead:
+                timed_out = row in known[name].silent_rows if name in known else None
+                if self._has_failed((name, row), timed_out) and name not in self._dead:
                     rows.add((name, row))
         links = frozenset(edge for edge in cut if self._dead.isdisjoint(edge))
         return Outage(frozenset(self._dead), links, frozenset(rows))
@@ -117,6 +117,6 @@ class OutageWatch:
         return record.failed
 
 
-def _is_silent(edge: Edge, heard: dict[Edge, Link]) -> bool | None:
+def _has_timed_out(edge: Edge, heard: dict[Edge, Link]) -> bool | None:
     views = [heard[ends].silent for ends in (edge, (edge[1], edge[0])) if ends in heard]
     return any(views) if views else None

@@ -10,7 +10,7 @@ import numpy as np
 
 Array: TypeAlias = "np.ndarray[Any, np.dtype[Any]]"
 
-RANK_TOLERANCE = 1e-10
+RANK_TOLERANCE = 1e-10  # A singular value, in balanced units, that only rounding could explain.
 
 
 def deviations(covariance: Array) -> Array:

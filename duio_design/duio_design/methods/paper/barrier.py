@@ -19,8 +19,8 @@ import scipy.sparse
 from duio_core.linalg import Array
 from duio_design.methods.paper.coupling import Coupling
 
-_GAP = 1e-5
-_MAX_STEPS = 300
+_GAP = 1e-5  # How far β_u may end above its least value: below the digits that are shown.
+_MAX_STEPS = 300  # Of Newton's method, so that a stalled one ends.
 
 
 def diffusive_gains(coupling: Coupling) -> Array:

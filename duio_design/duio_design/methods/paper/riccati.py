@@ -20,9 +20,9 @@ import scipy.linalg
 from duio_core.linalg import Array, spectral_radius
 from duio_design.methods.paper.hinf_norm import hinf_norm
 
-_PRECISION = 1e-4
-_SLACKS = (1e-10, 1e-13, 1e-7, 1e-4)
-_CENTRING_STEPS = 5
+_PRECISION = 1e-4  # Share of the level at which the bisection ends, well within the SDP's accuracy.
+_SLACKS = (1e-10, 1e-13, 1e-7, 1e-4)  # In units of 1 / ‖C‖², in the order in which they are tried.
+_CENTRING_STEPS = 5  # The centre need only be approached, since any gain on the way is optimal.
 
 
 @dataclass(frozen=True, eq=False)

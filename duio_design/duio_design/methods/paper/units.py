@@ -12,7 +12,7 @@ from duio_core.linalg import Array
 from duio_core.models.linear import NodeModel
 from duio_design.analysis.subspaces import state_scale
 
-BADLY_SCALED = 1e4
+BADLY_SCALED = 1e4  # Between two states' scales. The small one's square then counts for nothing.
 # Fast sampling shrinks every coupling, which looks like bad units unless the modes may be as slow.
 # A chain of integrators has no pace of its own, so each decade is tried.
 _SLOWER_MODES = (1e-3, 1e-4, 1e-5, 1e-6)

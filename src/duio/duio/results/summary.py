@@ -48,7 +48,7 @@ class StepCounter:
         return place
 
     def dropout(self, name: str) -> str | None:
-        """Say since when a node that has spoken is silent, if it is."""
+        """Say since when a node that has spoken has timed out, if it has."""
         if self.step is None or name not in self._heard:
             return None
         count, step = self._heard[name]
