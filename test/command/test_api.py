@@ -76,3 +76,22 @@ def test_rms_refuses_a_start_beyond_the_run():
     assert result.rms(start=4) > 0
     with pytest.raises(duio.InputError, match="last step is 4"):
         result.rms(start=5)
+
+
+@pytest.mark.parametrize("method", ["paper", "min_variance", "online"])
+def test_simulate_gates_at_the_documented_default(method):
+    def estimates(**gate):
+        scenario = duio.scenario_from_arrays(
+            A=[[1.0]],
+            Bw=[[1.0]],
+            dt=1,
+            disturbances=["w"],
+            random={"w": {"std": 0.01}},
+            nodes={"a": {"C": [[1.0]], "noise": 1e-4, **gate}},
+            design={"method": method},
+            simulation={"steps": 40, "signals": {"w": {"step": {"at": 30, "value": 5}}}},
+        )
+        return duio.simulate(scenario).estimates["a"]
+
+    np.testing.assert_array_equal(estimates(), estimates(gate=10))
+    assert np.abs(estimates() - estimates(gate="off")).max() > 1

@@ -12,7 +12,7 @@ from duio_observer.estimators.factory import build_estimator
 from duio_observer.estimators.interface import Start
 from duio_observer.sensing.feed import Reading
 
-METHODS = [{"method": "paper"}, {"method": "min_variance", "rounds": 1}]
+METHODS = [{"method": "paper"}, {"method": "min_variance", "rounds": 1}, {"method": "online"}]
 
 
 def pickled(value):
