@@ -70,10 +70,6 @@ class Channel:
         self.clock.restart()
         self.early.clear()
 
-    @property
-    def fills_each_step(self) -> bool:
-        return self.clock.keeps_pace and not self.clock.disorder
-
     def was_overtaken(self, sample: Sample) -> bool:
         """Return whether a sample that is older than the newest is no repeat."""
         return not self.clock.has_had(sample.stamp)
@@ -206,10 +202,6 @@ class SightingChannel(Channel):
         # Those that have just shown the jump in time, or begun it, stay.
         newest = next(reversed(self._seen), (math.nan,))[0]
         self._seen = {key: None for key in self._seen if key[0] == newest}
-
-    @property
-    def fills_each_step(self) -> bool:
-        return False
 
     def was_overtaken(self, sample: Sample) -> bool:
         return bool(sample.value)

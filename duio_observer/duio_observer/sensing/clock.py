@@ -43,15 +43,21 @@ class SensorClock:
     """Seconds for which stamps are remembered."""
     ahead: float = 0.0
     """Seconds by which the stamps lead the node's clock, smoothed."""
-    gap: float = 0.0
+    gap: float = field(default=0.0, init=False)
     """The usual seconds between stamps; 0 until there have been two."""
     stamp: float = field(default=-math.inf, init=False)
     """Of the newest accepted sample, as is `arrival`."""
     arrival: float = field(default=-math.inf, init=False)
     disorder: float = field(default=0.0, init=False)
     """The most seconds by which a sample has lately been overtaken."""
+    keeps_pace: bool = field(default=False, init=False)
+    """Whether the sensor gives one sample per step, in order."""
+    _timeout: float = field(default=0.0, init=False)
     _in_order: int = field(default=0, init=False)
     _stamps: list[float] = field(default_factory=list, init=False)
+
+    def __post_init__(self) -> None:
+        self._set_gap(0.0)
 
     def restart(self) -> None:
         self.stamp = self.arrival = -math.inf
@@ -62,17 +68,22 @@ class SensorClock:
             self.ahead = stamp - now
         else:
             # Clipped, so that one outlier moves nothing.
-            reach = max(self.delay, self.period)
-            self.ahead += _SMOOTHING * min(reach, max(-reach, stamp - now - self.ahead))
+            reach, error = max(self.delay, self.period), stamp - now - self.ahead
+            self.ahead += _SMOOTHING * (
+                error if abs(error) < reach else math.copysign(reach, error)
+            )
 
     def track_rate(self, stamp: float, now: float) -> None:
         """Take a stamp that is the newest so far."""
-        if not self.disorder and -math.inf < self.stamp < stamp:
+        if self.disorder:
+            self._in_order += 1
+            if self._in_order > _SAMPLES_TO_ORDER:
+                self.disorder = 0.0
+        elif -math.inf < self.stamp < stamp:
             gap, usual = stamp - self.stamp, self.gap
-            self.gap = (1 - _SMOOTHING) * usual + _SMOOTHING * min(gap, 2 * usual) if usual else gap
-        self._in_order += 1
-        if self._in_order > _SAMPLES_TO_ORDER:
-            self.disorder = 0.0
+            if usual:
+                gap = (1 - _SMOOTHING) * usual + _SMOOTHING * min(gap, 2 * usual)
+            self._set_gap(gap)
         self.note(stamp, now)
 
     def note(self, stamp: float, now: float) -> None:
@@ -89,7 +100,7 @@ class SensorClock:
             bisect.insort(self._stamps, stamp)
         self.disorder, self._in_order = max(self.disorder, self.stamp - stamp), 0
         last = self._stamps[-_STAMPS_FOR_THE_GAP:]
-        self.gap = statistics.median_low(b - a for a, b in pairwise(last))
+        self._set_gap(statistics.median_low(b - a for a, b in pairwise(last)))
 
     def has_had(self, stamp: float) -> bool:
         return self._before(stamp) == stamp
@@ -108,7 +119,7 @@ class SensorClock:
         return last + _SHORTEST_GAP * self.gap < end
 
     def is_active(self, now: float) -> bool:
-        return now - self.arrival <= _GAPS_IN_A_DROPOUT * max(self.gap, self.period) + self.delay
+        return now - self.arrival <= self._timeout
 
     def is_early(self, stamp: float, now: float, others_ahead: float) -> bool:
         """Return whether the stamp leads so far that the next ones might look out of order."""
@@ -125,7 +136,7 @@ class SensorClock:
 
     def is_leap(self, gain: float) -> bool:
         """Return whether it is an outlier to gain these seconds on the last sample's offset."""
-        return gain > max(_LEAP, _GAPS_IN_A_LEAP * max(self.gap, self.period))
+        return gain > _LEAP and gain > _GAPS_IN_A_LEAP * max(self.gap, self.period)
 
     def is_stuck(self, seconds_still: float, rate: float | None) -> bool:
         gap = self.gap or 1 / (rate or math.inf)
@@ -138,10 +149,11 @@ class SensorClock:
             return False
         return not self.gap or self.stamp - self.arrival > self.ahead + _EARLY
 
-    @property
-    def keeps_pace(self) -> bool:
-        """Whether the sensor gives one sample per step."""
-        return abs(self.gap / self.period - 1) < _SAME_RATE
+    def _set_gap(self, gap: float) -> None:
+        """What follows from the gap is asked for far more often than it changes."""
+        self.gap, period = gap, self.period
+        self.keeps_pace = abs(gap / period - 1) < _SAME_RATE and not self.disorder
+        self._timeout = _GAPS_IN_A_DROPOUT * (gap if gap > period else period) + self.delay
 
     def _before(self, stamp: float) -> float:
         """Return the last stamp up to this one."""

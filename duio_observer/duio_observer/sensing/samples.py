@@ -14,7 +14,7 @@ class WithVariance(float):
     variance: float
 
     def __new__(cls, value: float, variance: float = math.nan) -> WithVariance:
-        self = super().__new__(cls, value)
+        self = float.__new__(cls, value)
         self.variance = variance
         return self
 
@@ -26,7 +26,7 @@ class Invalid(float):
     reason: str
 
     def __new__(cls, value: float = math.nan, reason: str = "") -> Invalid:
-        self = super().__new__(cls, value)
+        self = float.__new__(cls, value)
         self.reason = reason
         return self
 

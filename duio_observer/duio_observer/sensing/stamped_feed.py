@@ -42,7 +42,8 @@ class StampedFeed:
         """Of the samples accepted on this timeline."""
         self.started = False
         self._sensors: list[Channel] = [*outputs, *sightings]
-        self._awaited = list(enumerate(self._sensors))
+        self._outputs, self._awaited = outputs, outputs
+        self._has_sightings = bool(sightings)
         self._buffer = SampleBuffer([channel.period for channel in outputs])
         self._late = SampleBuffer([channel.period for channel in outputs])
         self._inputs = InputSchedule(grid, inputs)
@@ -57,7 +58,9 @@ class StampedFeed:
 
     def sample(self, index: int, stamp: float | None, value: Value, now: float) -> None:
         """Take one value of channel `index`: the outputs come first, then inputs and sightings."""
-        self._notice_clock(now)
+        if now < self._now:
+            self._step_back(now)
+        self._now = now
         channel, rows = self.channels[index], len(self.samples_taken)
         channel.unstamped |= stamp is None
         stamp = (now if stamp is None else stamp) + channel.source.time_offset
@@ -65,7 +68,7 @@ class StampedFeed:
         if new is None:
             return
         if index < rows or isinstance(new, tuple):
-            self._output(min(index, rows), channel, Sample(stamp, new, now))
+            self._output(index if index < rows else rows, channel, Sample(stamp, new, now))
         else:
             self._inputs.add(index - rows, stamp, new, now, self._next, self._ahead)
 
@@ -88,23 +91,27 @@ class StampedFeed:
         return window_end if window_end > self._now else window_end + self._grid.delay
 
     def take(self, now: float, heard_until: float = math.inf) -> Reading | None:
-        self._notice_clock(now)
+        if now < self._now:
+            self._step_back(now)
+        self._now = now
         step = self._next
         if step is None:
             return None
-        window_end = (step + 0.5) * self.period - self._ahead
+        end = (step + 0.5) * self.period
+        window_end = end - self._ahead
         overdue = window_end + self._grid.delay
         if now - overdue > _LONGEST_CATCH_UP * self.period and not self._buffer.steps:
             self.abandon_timeline()
             return None
-        early = min(now, heard_until) < overdue
+        early = now < overdue or heard_until < overdue
         if early:
             # Sightings keep no rate, so they may come until the step's very end.
-            has_sightings = len(self._sensors) > len(self.samples_taken)
-            if now < window_end and (has_sightings or not self._buffer.steps):
+            if now < window_end and (self._has_sightings or not self._buffer.steps):
                 return None
-            for row, channel in self._awaited:
-                if self._has_more(row, channel, step) and channel.clock.is_active(now):
+            for channel in self._awaited:
+                clock = channel.clock
+                has_more = channel.step < step if clock.keeps_pace else clock.expects_before(end)
+                if has_more and clock.is_active(now):
                     return None
 
         for row, channel in enumerate(self._sensors):
@@ -168,8 +175,12 @@ class StampedFeed:
         assert self._next is not None
         (stamp, value, now), clock = sample, channel.clock
         step, following = self._grid.step_of(stamp), channel.step + 1
-        in_rhythm = channel.fills_each_step and abs(stamp / self.period - following) < _SLACK
-        if in_rhythm and (following >= self._next or self._grid.history):
+        in_rhythm = clock.keeps_pace and abs(stamp / self.period - following) < _SLACK
+        if (
+            in_rhythm
+            and row < len(self._outputs)
+            and (following >= self._next or self._grid.history)
+        ):
             step = following
         clock.track_rate(stamp, now)
         self._follow_sensors(now)
@@ -205,25 +216,13 @@ class StampedFeed:
             front = max(self._no_latency, *offsets) if is_latency else max(offsets)
             prompt = [ahead for ahead in offsets if ahead >= front - grid.delay]
             self._ahead = min(front, slowest + grid.slack, *prompt)
-            self._awaited = [
-                (row, each)
-                for row, each in enumerate(self._sensors)
-                if each.clock.ahead >= self._ahead
-            ]
+            self._awaited = [each for each in self._outputs if each.clock.ahead >= self._ahead]
 
-    def _has_more(self, row: int, channel: Channel, step: int) -> bool:
-        """Return whether another sample is expected for this step."""
-        if channel.fills_each_step:
-            return channel.step < step
-        is_row = row < len(self.samples_taken)
-        return is_row and channel.clock.expects_before((step + 0.5) * self.period)
-
-    def _notice_clock(self, now: float) -> None:
+    def _step_back(self, now: float) -> None:
         if now < self._now - SECONDS_BEFORE_A_JUMP:
             self.abandon_timeline()
             for channel in self.channels:
                 channel.forget_stamps()
-        self._now = now
 
     def _begin(self, step: int, ahead: float) -> None:
         lost = self._buffer.clear() + self._late.clear()

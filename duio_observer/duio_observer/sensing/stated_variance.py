@@ -40,10 +40,12 @@ class StatedVariance:
         """Return the value, with its variance only if that is to be used."""
         if self.is_wanted and self.can_weigh:
             return value if 1 / value.variance < math.inf > value.variance else float(value)
-        stated = value.variance * min(1.0, clock.gap / clock.period or 1.0)
+        share = clock.gap / clock.period
+        stated = value.variance * share if 0 < share < 1 else value.variance
         if self.is_wanted:
             return _BEYOND_FIXED_GAINS if stated > _WORSE * self.noise else float(value)
-        self._least = min(self._least, value.variance)
+        if value.variance < self._least:
+            self._least = value.variance
         disagrees = stated > _WORSE * self.noise or stated < _BETTER * self.noise
         # One that has always been huge is a placeholder.
         if not disagrees or is_sentinel(value.variance, 0.0):
