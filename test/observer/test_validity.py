@@ -69,6 +69,7 @@ RANGE = ("sensor_msgs/Range", {"min_range": 0.25, "max_range": 4.0, "range": 4.0
 SCAN = ("sensor_msgs/LaserScan", {"range_min": 0.25, "range_max": 4.0, "ranges": [9.0, 0.25]})
 FIX = ("sensor_msgs/NavSatFix", {"latitude": 47.0, "status__status": 0})
 BATTERY = ("sensor_msgs/BatteryState", {"present": True, "percentage": 1.0})
+CAMERA = ("sensor_msgs/CameraInfo", {"k": diagonal(500, 500, 1)})
 JOINTS = ("sensor_msgs/JointState", {"name": ["a", "b"], "velocity": [1.0, 2.0]})
 
 
@@ -90,6 +91,7 @@ JOINTS = ("sensor_msgs/JointState", {"name": ["a", "b"], "velocity": [1.0, 2.0]}
         (FIX, "longitude", {"latitude": 91.0}, "no real place"),
         (BATTERY, "voltage", {"present": False}, "present"),
         (BATTERY, "percentage", {"percentage": 80.0}, "scale: 0.01"),
+        (CAMERA, "k[2]", {"k": diagonal(0, 0, 0)}, "not calibrated"),
         (JOINTS, "velocity[a]", {"velocity": [2.0]}, "differ in length"),
         *(
             ((f"sensor_msgs/{kind}", {}), field, {field: value}, reason)
@@ -161,6 +163,8 @@ def test_a_variance_that_no_message_states_is_refused(make):
     [
         ([0.01, 9999, 9999, 0.01, 1e9, math.inf], [1, 2, 4, 5]),
         ([0, 999, 0], [1]),
+        ([0.01, math.nan, 0.01], [1]),
+        ([math.nan, math.nan], []),
         ([1e6, 1e6, 1e6], []),
         ([9999, 0.01, 9999], [2]),
         ([1, 30, 900, 27000], []),
@@ -173,6 +177,16 @@ def test_only_a_leap_of_the_variance_means_lost(variances, lost):
         for one in variances
     )
     assert [k for k, twist in enumerate(twists) if math.isnan(speed.read(twist))] == lost
+
+
+@pytest.mark.parametrize(
+    ("frames", "mixed"), [(["left", "right"], True), (["", "left", "/left"], False)]
+)
+def test_publishers_in_different_frames_on_one_topic_are_pointed_out(make, frames, mixed):
+    sonar = reader("range")
+    for frame in frames:
+        sonar.samples(make(RANGE[0], **RANGE[1], header__frame_id=frame))
+    assert ("in the frames left and right" in (sonar.problem or "")) == mixed
 
 
 def transforms(**frames):

@@ -15,6 +15,8 @@ from duio_observer.sensing.geometry import TangentPlane, euler_angles
 from duio_observer.sensing.paths import BEARINGS, DERIVED, FieldPath, is_array
 from duio_observer.sensing.samples import Invalid, Stamped, WithVariance
 
+# Frames remembered to show the user.
+_FRAMES_KEPT = 4
 _LOST = Invalid(reason="its variance has leapt to one that means 'lost'")
 
 
@@ -55,12 +57,18 @@ class FieldReader:
         self._last_variance = math.inf
         self._has_read = False
         self._lack = ""
+        self._frames: dict[str, None] = {}
         self.chosen_origin: tuple[float, float] | None = None
         """The first fix, if it stands in for an `origin` that the source lacks."""
 
     @property
     def problem(self) -> str | None:
-        """Why no message so far has held a value, as for a misspelt joint; else None."""
+        """That frames are mixed, or why no message has held a value, as for a misspelt joint."""
+        if len(frames := {name.lstrip("/") for name in self._frames} - {""}) > 1:
+            return (
+                f"{self._source.label} comes in the frames {' and '.join(sorted(frames))}, which "
+                "are read as one: give each publisher a topic or a child frame of its own"
+            )
         cause = self._path.misnamed or self._path.lack or self._lack
         return f"{self._source.label}: {cause}" if cause and not self._has_read else None
 
@@ -75,8 +83,10 @@ class FieldReader:
         if chain is None:
             by_name = any(isinstance(key, str) for _, key in self._path.steps)
             return [] if by_name else [(stamp_of(message), math.nan)]
-        transform = self._path.transform
-        return [(stamp_of(message if transform is None else transform), self._value(chain))]
+        stamped = message if self._path.transform is None else self._path.transform
+        if len(self._frames) < _FRAMES_KEPT:
+            self._frames[getattr(getattr(stamped, "header", None), "frame_id", "")] = None
+        return [(stamp_of(stamped), self._value(chain))]
 
     def read(self, message: Any) -> float:
         """Return the scaled value, or NaN if this message holds none."""

@@ -15,6 +15,7 @@ _WORSE, _BETTER = 10.0, 1 / 1000
 # A disagreement lasts once it has held for this many seconds and samples.
 _LASTING, _SAMPLES_LASTING = 2.0, 5
 
+_WORTHLESS = Invalid(reason="its variance is not finite")
 _BEYOND_FIXED_GAINS = Invalid(
     reason="its variance is far above `noise`, and only `--method online` can weigh each sample"
 )
@@ -38,8 +39,10 @@ class StatedVariance:
 
     def check(self, value: WithVariance, now: float, clock: SensorClock) -> float:
         """Return the value, with its variance only if that is to be used."""
+        if self.is_wanted and value.variance == math.inf:
+            return _WORTHLESS
         if self.is_wanted and self.can_weigh:
-            return value if 1 / value.variance < math.inf > value.variance else float(value)
+            return value if 1 / value.variance < math.inf else float(value)
         share = clock.gap / clock.period
         stated = value.variance * share if 0 < share < 1 else value.variance
         if self.is_wanted:
@@ -48,7 +51,7 @@ class StatedVariance:
             self._least = value.variance
         disagrees = stated > _WORSE * self.noise or stated < _BETTER * self.noise
         # One that has always been huge is a placeholder.
-        if not disagrees or is_sentinel(value.variance, 0.0):
+        if not disagrees or is_sentinel(self._least, 0.0):
             self._run = 0
         elif not self._run:
             self._run, self._since = 1, now

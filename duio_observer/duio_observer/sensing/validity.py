@@ -75,7 +75,12 @@ RULES = (
     _limits("sensor_msgs/Range", "range", "min_range", "max_range"),
     _limits("sensor_msgs/LaserScan", "ranges", "range_min", "range_max"),
     _limits("sensor_msgs/MultiEchoLaserScan", "ranges", "range_min", "range_max"),
-    Rule("sensor_msgs/NavSatFix", _PLACE, lambda m, _: has_no_fix(m), "the receiver has no fix"),
+    Rule(
+        "sensor_msgs/NavSatFix",
+        _PLACE,
+        lambda fix, _: has_no_fix(fix),
+        "the receiver has no fix (status.status is negative)",
+    ),
     Rule("sensor_msgs/NavSatFix", _PLACE, lambda m, _: is_nowhere(m), "the fix is no real place"),
     Rule("sensor_msgs/BatteryState", _BATTERY, lambda m, _: not m.present, "'present' is false"),
     _share("sensor_msgs/BatteryState", "percentage"),
@@ -95,6 +100,12 @@ RULES = (
     *(
         _one_per_joint("sensor_msgs/MultiDOFJointState", "joint_names", field)
         for field in ("transforms", "twist", "wrench")
+    ),
+    Rule(
+        "sensor_msgs/CameraInfo",
+        (*"dkrp", *"DKRP"),  # ROS 1 has the capitals.
+        lambda camera, _: (camera.k if hasattr(camera, "k") else camera.K)[0] == 0,
+        "the camera is not calibrated (k[0] is 0)",
     ),
     Rule("nav_msgs/OccupancyGrid", ("data",), lambda _, v: v == -1, "the cell is unknown"),
     Rule(
@@ -134,7 +145,10 @@ _COVARIANCES: dict[str, dict[str, tuple[str, ...]]] = {
 
 
 def variance_reader(kind: str, field: str) -> Callable[[Any], float] | None:
-    """Return what gives a message's variance of this field, which is 0 where it is unknown."""
+    """Return what gives a message's variance of this field, which is 0 where it is unknown.
+
+    NaN comes from a driver whose own filter has failed, and counts as infinite.
+    """
     found = [entry for entry in _COVARIANCES.get(kind, {}).items() if field in entry[1]]
     if not found:
         return None
@@ -146,7 +160,7 @@ def variance_reader(kind: str, field: str) -> Callable[[Any], float] | None:
             return 0.0
         # A Range has had its variance only since ROS 2 Iron.
         stated = getattr(message, name)[index] if len(fields) > 1 else getattr(message, name, 0.0)
-        return float(stated) if stated > 0 else 0.0
+        return math.inf if math.isnan(stated) else max(0.0, float(stated))
 
     return read
 
