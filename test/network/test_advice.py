@@ -75,6 +75,7 @@ FAULTS = {
     "scale": lambda b, _: 1.1 * b,
     "frame": lambda b, _: b + 0.15,
     "jump": lambda b, _: b + 0.3 * (np.arange(STEPS) > 200),
+    "two senders": lambda b, _: b + 0.1 * (np.arange(STEPS) % 2),
     "burst": lambda b, random: b + random.normal(0, 0.12, STEPS) * (np.arange(STEPS) > 270),
     "stuck": lambda b, _: np.where(np.arange(STEPS) > 100, b[100], b),
 }
@@ -99,6 +100,14 @@ def test_of_two_sensors_that_only_each_other_can_test_neither_is_blamed(replay):
     document = scenario({"p": "ab"})
     document["plant"]["process_noise"] = [10.0, 1e-3]
     assert [s["suggested_noise"] for s in replay(document, noisy(0.08), "--json")] == [None] * 2
+
+
+@pytest.mark.parametrize("process_noise", [[1e-2, 1e-3], [1e-7, 3e-5]], ids=["large", "small"])
+def test_a_right_noise_is_not_blamed_for_the_process_noise(replay, process_noise):
+    document = scenario({"p": "a", "q": "b"})
+    document["plant"]["process_noise"] = process_noise
+    sources = replay(document, noisy(0), "--json")
+    assert [(s["fits"], s["suggested_noise"]) for s in sources] == [(False, None)] * 2
 
 
 def test_a_suggested_rate_leaves_nothing_missing(replay):

@@ -93,7 +93,7 @@ def test_a_sample_beyond_the_history_is_dropped_and_the_remedy_is_named():
     assert used(readings, 1) == [(k, k) for k in range(130) if k % 10 != 5 or k > 100]
     assert feed.channels[1].dropped == 10
     (text,) = map(str, source_diagnoses(feed.channels))
-    assert text == "10 samples of /y1 came too late for their step: raise design.history"
+    assert text == "10 samples of /y1 came too late for their step: raise design.history to 2.6"
 
 
 def test_a_repeat_within_the_history_is_not_used_again():

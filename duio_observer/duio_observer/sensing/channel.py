@@ -47,6 +47,8 @@ class Channel:
         """Passed on after their step, to be used at that step."""
         self.too_late = 0
         """Of the dropped ones, those that a longer history would have saved."""
+        self.lateness = 0.0
+        """The most seconds by which one of those was late."""
         self.reasons: Counter[str] = Counter()
         """Why values were invalid, where their messages said so."""
         self.reason = ""

@@ -43,6 +43,8 @@ class SensorClock:
     """Seconds for which stamps are remembered."""
     ahead: float = 0.0
     """Seconds by which the stamps lead the node's clock, smoothed."""
+    is_borne_out: bool = field(default=False, init=False)
+    """Whether more than one stamp has shown that lead."""
     gap: float = field(default=0.0, init=False)
     """The usual seconds between stamps; 0 until there have been two."""
     stamp: float = field(default=-math.inf, init=False)
@@ -64,11 +66,13 @@ class SensorClock:
         self._stamps.clear()
 
     def track_offset(self, stamp: float, now: float) -> None:
-        if not self.is_active(now):
-            self.ahead = stamp - now
+        reach, error = max(self.delay, self.period), stamp - now - self.ahead
+        # A straggler after a silence is late, and says no more about the clock than any other.
+        if stamp >= self.stamp and not self.is_active(now):
+            self.ahead, self.is_borne_out = stamp - now, abs(error) < reach
         else:
+            self.is_borne_out |= abs(error) < reach
             # Clipped, so that one outlier moves nothing.
-            reach, error = max(self.delay, self.period), stamp - now - self.ahead
             self.ahead += _SMOOTHING * (
                 error if abs(error) < reach else math.copysign(reach, error)
             )

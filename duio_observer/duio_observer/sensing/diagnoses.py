@@ -12,7 +12,7 @@ from duio_observer.sensing.channel import Channel, SightingChannel, ValueChannel
 _LONGEST_LATENCY = 10.0
 # The delay to allow for a latency, as a multiple of it: a quarter more for jitter.
 _DELAY_PER_LATENCY = 1.25
-# Messages before an offset is believed: a latched one is as old as its publisher.
+# Messages before an offset is reported: a latched one is as old as its publisher.
 _FEWEST_FOR_AN_OFFSET = 3
 # The share of its samples that a sensor may lose to lateness, as any network does.
 _RARELY = 0.02
@@ -49,14 +49,18 @@ class ClockOffset(Diagnosis):
     uses_late: bool
     """Whether the history is long enough for this as a latency."""
 
+    @property
+    def delay(self) -> float | None:
+        """The `max_delay` that would allow for it, if it may be a latency."""
+        return _allowing_for(-self.ahead) if 0 < -self.ahead < _LONGEST_LATENCY else None
+
     def __str__(self) -> str:
         side = "ahead of" if self.ahead > 0 else "behind"
         advice = (
             f"the stamps of {self.topic} are {abs(self.ahead):.2f} s {side} the clock that "
             f"receives them: synchronise the clocks, or set time_offset: {self.time_offset:.2f}"
         )
-        if 0 < -self.ahead < _LONGEST_LATENCY:
-            delay = math.ceil(-10 * _DELAY_PER_LATENCY * self.ahead) / 10
+        if delay := self.delay:
             advice += ". If the stamps are right and this is latency, " + (
                 f"each is used at its own step: raise graph.max_delay to {delay:g} to wait for it"
                 if self.uses_late
@@ -69,12 +73,14 @@ class ClockOffset(Diagnosis):
 class TooLate(Diagnosis):
     count: int
     has_history: bool
+    delay: float
+    """The seconds of history, or of `max_delay`, that would have saved them."""
 
     def __str__(self) -> str:
         return f"{self.count} samples of {self.topic} came too late for their step: " + (
-            "raise design.history"
+            f"raise design.history to {self.delay:g}"
             if self.has_history
-            else "raise graph.max_delay, or use --method online, which takes late samples"
+            else f"raise graph.max_delay to {self.delay:g}"
         )
 
 
@@ -127,18 +133,26 @@ def source_diagnoses(channels: Iterable[Channel], *, live: bool = False) -> list
     return list({(each.topic, each.kind): each for each in found}.values())
 
 
+def _allowing_for(latency: float) -> float:
+    return math.ceil(10 * _DELAY_PER_LATENCY * latency) / 10
+
+
 def _of_stamps(channel: Channel) -> Iterator[Diagnosis]:
     topic, ahead, grid = channel.source.topic, channel.clock.ahead, channel.grid
     if topic is None:
         return
+    delay = _allowing_for(channel.lateness)
+    is_known = channel.clock.is_borne_out and channel.received >= _FEWEST_FOR_AN_OFFSET
     if channel.unstamped:
         yield Unstamped(topic)
     elif channel.stuck:
         yield StuckStamp(topic)
-    elif abs(ahead) > grid.delay and channel.received >= _FEWEST_FOR_AN_OFFSET:
-        yield ClockOffset(topic, ahead, channel.source.time_offset - ahead, -ahead < grid.slack)
+    elif abs(ahead) > grid.delay and is_known:
+        offset = ClockOffset(topic, ahead, channel.source.time_offset - ahead, -ahead < grid.slack)
+        delay = max(delay, offset.delay or 0.0)
+        yield offset
     if channel.too_late > max(_FEWEST_FOR_AN_OFFSET, _RARELY * channel.received):
-        yield TooLate(topic, channel.too_late, grid.history > 0)
+        yield TooLate(topic, channel.too_late, grid.history > 0, delay)
 
 
 def _of_values(channel: Channel, live: bool) -> Iterator[Diagnosis]:

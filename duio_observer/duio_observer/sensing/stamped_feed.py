@@ -113,6 +113,9 @@ class StampedFeed:
                 has_more = channel.step < step if clock.keeps_pace else clock.expects_before(end)
                 if has_more and clock.is_active(now):
                     return None
+            # A slow sensor's first sample would find its step long closed, and pass for a jump.
+            if step == self._first and any(each.clock.stamp == -math.inf for each in self._outputs):
+                return None
 
         for row, channel in enumerate(self._sensors):
             # Nothing has contradicted it, and now is its last chance.
@@ -198,7 +201,10 @@ class StampedFeed:
             self._buffer.add(step, row, value)
             self.newest_step, self.started = max(self.newest_step, step), True
         elif step < max(self._next - self._grid.history, self._first):
-            channel.too_late += size(value) * (step >= self._first)
+            if step >= self._first:
+                channel.too_late += size(value)
+                seconds = self._now + self._ahead - (step - 0.5) * self.period
+                channel.lateness = max(channel.lateness, seconds)
             return False
         elif size(value):
             self._late.add(step, row, value)

@@ -143,12 +143,13 @@ def replay(options: Options) -> int:
         outputs.consume(items, lambda: result.figures, lambda: player.warnings, truth_rows=False)
     for warning in player.warnings:
         _warn(warning)
-    summary, sources = outputs.summary, player.sources
+    summary, advice = outputs.summary, player.advice
     extra: dict[str, Any] = {
-        "sources": [asdict(source) for source in sources],
+        "sources": [asdict(source) for source in advice.sources],
+        "edits": [*map(str, advice.edits)],
         "warnings": player.warnings,
     }
-    sections = [tables.run_text(summary, result.figures), sources_text(sources, scenario)]
+    sections = [tables.run_text(summary, result.figures), sources_text(advice, scenario)]
     if player.score:
         extra["score"] = score = player.score.to_json()
         sections.insert(1, tables.score_text(score))

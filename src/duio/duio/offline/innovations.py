@@ -17,6 +17,8 @@ _MANY_OUTLIERS = 0.1
 # A lasting fault that doubles the variance correlates successive innovations by a half. With noise
 # they are white, or up to a third where a node leans on its neighbours.
 _PERSISTENT = 0.4
+# The share of the mean square from which the mean is a bias.
+_BIASED = 0.1
 # Noise owes nothing to the prediction, while a wrong sign or scale is in proportion to it.
 _PROPORTIONAL = 0.5
 # (mean |e|)² / mean e² is 0.64 for Gaussian noise and 0.5 for Laplacian; a burst has less.
@@ -25,7 +27,7 @@ _CONCENTRATED = 0.45
 
 @dataclass(slots=True)
 class Innovations:
-    """Running sums of the normalised innovations e, and of the predictions p."""
+    """Running sums of the normalised innovations e, the predictions p and the samples y."""
 
     count: int = 0
     outliers: int = 0
@@ -39,6 +41,9 @@ class Innovations:
     _p: float = 0.0
     _pp: float = 0.0
     _pe: float = 0.0
+    _y: float = 0.0
+    _change: float = 0.0
+    _bends: float = 0.0
 
     def add(self, e: float, variance: float, y: float) -> None:
         self.count += 1
@@ -50,6 +55,10 @@ class Innovations:
         self._last = e
         if self.count == 1:
             self._origin = y
+        change = y - self._y
+        if self.count > 2:
+            self._bends += (change - self._change) ** 2
+        self._y, self._change = y, change
         p = y - self._origin - e * math.sqrt(variance)
         self._p += p
         self._pp += p * p
@@ -66,16 +75,31 @@ class Innovations:
         return self.squares / self.count
 
     @property
+    def scatter(self) -> float:
+        """The most white noise that the samples can hold, by their second differences."""
+        return self._bends / 6 / max(1, self.count - 2)
+
+    @property
+    def is_concentrated(self) -> bool:
+        return self._absolute**2 < _CONCENTRATED * self.count * self.squares
+
+    @property
     def is_persistent(self) -> bool:
-        return self._lagged > max(_PERSISTENT, 3 / math.sqrt(self.count or 1)) * self.squares
+        return self._lagged > self._most_lagged
 
     @property
     def looks_like_noise(self) -> bool:
         n = self.count or 1
         spread = (self._pp - self._p**2 / n) * self.squares
         proportional = (self._pe - self._p * self._sum / n) ** 2 > _PROPORTIONAL**2 * spread > 0
-        concentrated = self._absolute**2 < _CONCENTRATED * n * self.squares
-        return not (self.is_persistent or proportional or concentrated)
+        biased = self._sum**2 > max(_BIASED * n, 3**2) * self.squares
+        # Two senders that take turns give a negative correlation.
+        correlated = abs(self._lagged) > self._most_lagged
+        return not (biased or correlated or proportional or self.is_concentrated)
+
+    @property
+    def _most_lagged(self) -> float:
+        return max(_PERSISTENT, 3 / math.sqrt(self.count or 1)) * self.squares
 
 
 def fits(ratio: float | None) -> bool | None:

@@ -7,11 +7,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import cached_property
 from itertools import chain, pairwise
 
 import numpy as np
 
-from duio.offline.advice import Adviser, Tallies
+from duio.offline.advice import Advice, Adviser, Tallies
 from duio.offline.baselines import Baselines
 from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
@@ -68,7 +69,7 @@ def _without_leaps(records: Iterable[Record], dt: float) -> Iterator[Record]:
 
 
 class Replay:
-    """Iterate over `run` once; `sources`, `score` and `warnings` are then complete."""
+    """Iterate over `run` once; `advice`, `score` and `warnings` are then complete."""
 
     def __init__(self, scenario: Scenario, design: Design, *, redesign: bool = True) -> None:
         require_sources(scenario)
@@ -98,15 +99,24 @@ class Replay:
         self._now = self._reviewed = -math.inf
         self._restarts = 0
 
+    @cached_property
+    def advice(self) -> Advice:
+        """It is tried first, which takes a moment."""
+        return self._adviser.advise(self._try)
+
     @property
     def sources(self) -> list[SourceSummary]:
-        """Any advice in them is tried first, which takes a moment."""
-        return self._adviser.summaries(self._try)
+        return self.advice.sources
 
     def _try(self, scenario: Scenario, records: list[Record]) -> Tallies:
         # Trials are not scored, and have every radio within reach.
         scenario = replace(scenario, truth_file=None)
         trial = Replay(scenario, designer.design(scenario), redesign=self._redesign)
+        # The records number the sources as they were before the edits.
+        trial._users = {
+            source: [(name, trial._feeds[name], index) for name, _, index in users]
+            for source, users in self._users.items()
+        }
         deque(trial._play(records), maxlen=0)
         return trial._tallies
 

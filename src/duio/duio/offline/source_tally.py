@@ -102,6 +102,10 @@ class SourceTally:
                 row.used += count
                 row.missing -= count > 0 and row.missing > 0
 
+    @property
+    def channels(self) -> Sequence[Channel]:
+        return self._feed.channels
+
     def seen_rate(self, index: int) -> float | None:
         """Return a row's samples per second, if that is far fewer than the design expects."""
         period, clock = self._feed.period, self._feed.channels[index].clock
