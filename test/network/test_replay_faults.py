@@ -23,7 +23,7 @@ nodes:
     measures: [rate]
     noise: %g
     sources: [{topic: /rate, type: %s, field: point.x, column: rate}]
-graph: {edges: line}
+graph: {edges: line%s}
 recording: {time_column: t}
 """
 
@@ -55,10 +55,10 @@ def write_bag(path, rows):
 
 @pytest.fixture
 def replay(tmp_path, duio_command):
-    def run(recording, level_options="", rate_noise=1e-4):
+    def run(recording, level_options="", rate_noise=1e-4, graph=""):
         if isinstance(recording, list):
             recording = write_bag(tmp_path / f"bag{len(list(tmp_path.glob('bag*')))}", recording)
-        (tmp_path / "s.yaml").write_text(SCENARIO % (KIND, level_options, rate_noise, KIND))
+        (tmp_path / "s.yaml").write_text(SCENARIO % (KIND, level_options, rate_noise, KIND, graph))
         done = duio_command(
             "replay", tmp_path / "s.yaml", recording, "--csv", tmp_path / "o.csv", "--json"
         )
@@ -192,6 +192,29 @@ def test_a_silent_sensor_is_bridged_and_then_used_again(replay):
     assert np.abs(estimates["gauge"][50:, 1:] - truth[50:]).max() < 0.1
     assert summary["nodes"]["gauge"]["steps"]["undetectable"] > 100
     assert summary["nodes"]["gauge"]["status"] == "ok"
+
+
+@pytest.mark.parametrize("drift", [0.0, 30.0])
+def test_the_first_fix_after_20_s_away_is_used(replay, drift):
+    truth, rows = samples()
+    truth[300:, 0] += drift
+    for row in rows[600::2]:
+        row[3] += drift
+    kept = [row for k, row in enumerate(rows) if k % 2 or not 200 <= k < 600]
+    _, source, estimates = replay(kept)
+    assert (source["used"], source["gated"]) == (200, 0)
+    assert np.abs(estimates["gauge"][300:305, 1] - truth[300:305, 0]).max() < 0.05
+
+
+@pytest.mark.parametrize("jitter", [0.0, 0.45])
+def test_a_sensor_that_is_late_within_the_delay_sets_off_no_redesign(replay, jitter):
+    _, rows = samples()
+    random = np.random.default_rng(2)
+    for row in rows[::2]:
+        row[0] += 0.6 - random.uniform(0, jitter)
+    summary, source, _ = replay(rows, graph=", max_delay: 0.7")
+    assert summary["events"] == []
+    assert source["used"] > 390
 
 
 def test_a_slow_sensor_gets_its_rate_suggested(replay):

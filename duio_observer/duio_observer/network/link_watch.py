@@ -22,7 +22,7 @@ class LinkWatch:
         self._neighbour = neighbour
         self._per_miss = math.log((1 - (1 - loss) / 8) / loss)
         self._evidence = 0.0
-        self._silent = False
+        self._timed_out = False
         self._missed = 0
         self._loss = 0.0
         self._steps = 0
@@ -33,10 +33,10 @@ class LinkWatch:
         self._loss += ((not heard) - self._loss) / self._steps
         self._evidence += -math.log(8) if heard else self._per_miss
         if self._evidence >= _EVIDENCE_OF_DROPOUT:
-            self._evidence, self._silent = _EVIDENCE_OF_DROPOUT, True
+            self._evidence, self._timed_out = _EVIDENCE_OF_DROPOUT, True
         elif self._evidence <= 0:
-            self._evidence, self._silent = 0.0, False
+            self._evidence, self._timed_out = 0.0, False
 
     @property
     def link(self) -> Link:
-        return Link(self._neighbour, self._silent, self._missed, self._loss)
+        return Link(self._neighbour, self._timed_out, self._missed, self._loss)

@@ -79,7 +79,9 @@ class EstimateExchange(Exchange):
             samples = np.empty((n, COLUMNS))
             samples[:, 0] = wire.state
             samples[:, 1:] = np.frombuffer(exchange.probes).reshape(n, ERROR_SAMPLES)
-            if not np.abs(samples).max() < LARGEST_VALUE:
+            if not np.abs(samples).max() < LARGEST_VALUE or (
+                exchange.round == FINAL and len(wire.variance) != n
+            ):
                 self.refused[neighbour, "malformed"] += 1
                 return
             estimate = SharedEstimate(

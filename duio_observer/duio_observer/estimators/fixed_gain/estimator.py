@@ -13,17 +13,18 @@ from duio_core.linalg import Array
 from duio_core.models.linear import Model
 from duio_core.records import Status
 from duio_core.scenario import Scenario
-from duio_observer.estimators.dropout import dropouts, note_arrivals
+from duio_observer.estimators.dropout import note_arrivals
 from duio_observer.estimators.fixed_gain import unmodelled
 from duio_observer.estimators.fixed_gain.angles import angles_of
 from duio_observer.estimators.fixed_gain.error_samples import table_index
-from duio_observer.estimators.fixed_gain.gate import Gate, open_for
+from duio_observer.estimators.fixed_gain.gate import open_for
 from duio_observer.estimators.fixed_gain.health import DIVERGED, Prediction
 from duio_observer.estimators.fixed_gain.readout import Readout
+from duio_observer.estimators.fixed_gain.screening import Screen
 from duio_observer.estimators.fixed_gain.starting import Starter
 from duio_observer.estimators.fixed_gain.state import SharedEstimate, State, Stepped
 from duio_observer.estimators.fixed_gain.steady import SteadyStep
-from duio_observer.estimators.fixed_gain.update import Indices, Updates
+from duio_observer.estimators.fixed_gain.update import Updates
 from duio_observer.estimators.interface import DEFAULT_GATE, FINAL, LARGEST_VALUE, Fault
 from duio_observer.sensing.feed import Reading
 
@@ -39,9 +40,8 @@ class FixedGainEstimator:
         self._node, self._gains = node, gains
         self._updates = updates = Updates(node, gains)
         self._prediction = Prediction(node, gains)
-        self._gate = Gate(
-            node, updates.innovation_covariance, scenario.nodes[name].gate or DEFAULT_GATE
-        )
+        gate = scenario.nodes[name].gate or DEFAULT_GATE
+        self._screen = Screen(updates, self._prediction.deviation, gate)
         initial = np.array([plant.initial.get(state, 0.0) for state in plant.states])
         self._starter = Starter(node, gains, self._prediction.deviation, initial)
         self.init, self.take_over = self._starter.init, self._starter.take_over
@@ -53,15 +53,11 @@ class FixedGainEstimator:
         self._places = {name: place for place, name in enumerate(gains.neighbours)}
         self._sensed = slice(updates.y.start, updates.y.start + node.sensor_rows)
         self._angles = None if continuous and not plant.angles else angles_of(scenario, node)
-        # A row that sees lost states has come back from a dropout, and needs the next design.
-        lost = node.C @ gains.lost.projector if gains.lost else np.zeros(node.C.shape)
-        usable = np.abs(lost).max(axis=1) <= 1e-6 * np.abs(node.C).max(axis=1)
-        self._usable_rows: Indices = tuple(np.flatnonzero(usable).tolist())
+        self._rows = tuple(range(len(node.C)))
         self._steady = None
-        if not (self._angles or node.measured_inputs or gains.lost or gains.rounds):
-            self._steady = SteadyStep(
-                updates, self._prediction, self._gate.distance, self._deficiency
-            )
+        # Under loss a neighbour's error varies from step to step, so it is always judged.
+        if not (scenario.graph.loss or self._angles or node.measured_inputs or gains.rounds):
+            self._steady = SteadyStep(updates, self._prediction, gate, self._deficiency)
 
     def step(self, state: State, samples: Reading, messages: Sequence[SharedEstimate]) -> Stepped:
         health = state.health
@@ -74,8 +70,8 @@ class FixedGainEstimator:
             adopt = self._starter.join if state.estimate is None else self._starter.follow
             if adopted := adopt(state, others):
                 return self._advance(adopted, samples.y, samples.u, {}, False)
-            if health.leader:
-                state = replace(state, health=health._replace(leader=None))
+            starters = any(one.status is Status.CONVERGING and not one.unbiased for one in others)
+            state = replace(state, health=health._replace(leader=None, among_starters=starters))
         heard = self._select(state, messages, FINAL)
         return self._advance(state, samples.y, samples.u, heard, True)
 
@@ -115,7 +111,7 @@ class FixedGainEstimator:
             if other.step == state.step
             and other.round == round_number
             and other.deficiency <= self._deficiency
-            and (other.unbiased or not state.health.unbiased)
+            and (other.unbiased or other.status is Status.OK or not state.health.unbiased)
             and other.node in self._places
         }
         if self._angles:
@@ -128,7 +124,7 @@ class FixedGainEstimator:
         """Apply the update. Without `u` it is the first, which is not gated."""
         node, updates, step = self._node, self._updates, old.step + 1
         operand = np.concatenate((old.carried, updates.draws[table_index(step)], *heard.values()))
-        rows, timings = self._usable_rows, old.timings
+        rows, timings = self._rows, old.timings
         if timings or not math.hypot(*y.tolist()) < LARGEST_VALUE:
             arrived = [abs(value) < LARGEST_VALUE for value in y.tolist()]
             rows = tuple([row for row in rows if row >= len(y) or arrived[row]])
@@ -144,44 +140,24 @@ class FixedGainEstimator:
         if self._angles and self._angles.meet(operand[updates.y], product[updates.innovation]):
             product = update.matrix.dot(operand)
         # The new state is this call's own until it is returned.
+        carried = product[updates.carried]
         state = State(
-            step,
-            product[updates.carried],
-            old.health,
-            old.outliers,
-            timings,
-            product,
-            rows,
-            None,
-            u is None,
+            step, carried, old.health, old.outliers, timings, product, rows, first=u is None
         )
-        if u is not None and (
-            old.outliers.streaks
-            or math.hypot(*product[updates.whitened, 0].tolist()) > self._gate.distance
-        ):
-            innovation = product[updates.innovation]
-            state.outliers, state.rows, misfits = self._gate.admit(old.outliers, innovation, rows)
+        misfits = () if u is None else self._screen.test(old, state, product, update.testable)
+        if state.rows != rows:
             update = updates.step(state.rows, tuple(heard), feedback)
             update.matrix.dot(operand, product)
-            if misfits:
-                self._accept_misfits(state, misfits, product[updates.innovation, 0][misfits])
+        if misfits:
+            self._screen.widen(state, product, misfits)
+        if updates.returned and feedback:
+            self._screen.correct_lost_states(state, operand[updates.y])
         if not update.decoupled:
             product[updates.x] += unmodelled.missed_input(node, self._prediction.deviation, step)
             state.health = state.health.upset(Status.CONTAMINATED, unbiased=False)
         if self._angles:
             self._angles.wrap_states(product)
         return self._publish(state, 0)
-
-    def _accept_misfits(self, state: State, rows: list[int], innovation: Array) -> None:
-        """Either the estimate or these rows are far off, and the error samples must carry that."""
-        state.carried[self._updates.x] += unmodelled.behind_misfit(
-            self._node.C[rows], innovation, self._gains, self._prediction.deviation, state.step
-        )
-        health = state.health._replace(restarts_left=state.health.restarts_left - 1)
-        if health.restarts_left >= 0 and health.cause is Status.CONVERGING:
-            state.health, state.outliers = health, open_for(state.outliers, rows)
-        else:
-            state.health = health._replace(cause=Status.DEGRADED, misfits=tuple(rows))
 
     def _publish(self, state: State, number: int) -> Stepped:
         """Complete a new state with its estimate, as of the round `number`."""
@@ -191,10 +167,9 @@ class FixedGainEstimator:
             faults: tuple[Fault, ...] = ()
         else:
             number = FINAL
-            silent = dropouts(state.timings, self._node.availability) if state.timings else ()
-            state.health, variance, status, faults = self._prediction.judge(state.health, x, silent)
-            if state.health.steady and (state.timings or state.outliers.streaks):
-                state.health = state.health._replace(steady=False)
+            state.health, variance, status, faults = self._prediction.judge(
+                state.health, x, state.timings, state.evidence
+            )
             if state.health.variance_ratio > DIVERGED:
                 # Start again before anything overflows, and before a neighbour copies this.
                 state = self._starter.place(state, unmodelled.RECOVERED_STATE, unbiased=False)

@@ -58,23 +58,29 @@ class Gate:
         misfits = [row for row in accepted if row not in inliers]
         return Outliers(streaks, tuple(rejected)), tuple(accepted), misfits
 
+    def suspects(self, innovation: Array, rows: Sequence[int]) -> list[int]:
+        """Return the rows that explain most of an innovation."""
+        return self._suspects(innovation[:, 0], self.covariance, rows)
+
     def _inliers(self, innovation: Array, rows: list[int]) -> list[int]:
-        node, covariance = self.node, self.covariance
-        real, errors = innovation[:, 0], innovation[:, 1:]
-        whitened = whitener(node, covariance, rows) @ errors
+        covariance, real, errors = self.covariance, innovation[:, 0], innovation[:, 1:]
+        whitened = whitener(self.node, covariance, rows) @ errors
         if whitened.size and np.mean(whitened**2, axis=1).max() > FAR_OFF:
             covariance = covariance + errors @ errors.T / ERROR_SAMPLES
-
-        def nis(kept: list[int]) -> float:
-            return float(np.sum((whitener(node, covariance, kept) @ real) ** 2))
-
-        while (total := nis(rows)) > self.distance**2:
-            without = {
-                row: nis([other for other in rows if other != row])
-                for row in rows
-                if row < node.sensor_rows
-            }
-            # Rows that explain the excess equally well cannot be told apart, so all of them go.
-            best = min(without.values()) + 1e-9 * total
-            rows = [row for row in rows if without.get(row, np.inf) > best]
+        while self._nis(real, covariance, rows) > self.distance**2:
+            suspects = self._suspects(real, covariance, rows)
+            rows = [row for row in rows if row not in suspects]
         return rows
+
+    def _suspects(self, real: Array, covariance: Array, rows: Sequence[int]) -> list[int]:
+        without = {
+            row: self._nis(real, covariance, [other for other in rows if other != row])
+            for row in rows
+            if row < self.node.sensor_rows
+        }
+        # Rows that explain it equally well cannot be told apart, so all of them are named.
+        best = min(without.values()) + 1e-9 * self._nis(real, covariance, rows)
+        return [row for row, nis in without.items() if nis <= best]
+
+    def _nis(self, real: Array, covariance: Array, rows: Sequence[int]) -> float:
+        return float(np.sum((whitener(self.node, covariance, rows) @ real) ** 2))

@@ -12,7 +12,7 @@ from duio_core.gains import NodeGains
 from duio_core.linalg import Array
 from duio_core.models.linear import NodeModel
 from duio_core.records import UNKNOWN_VARIANCE, Status
-from duio_observer.estimators.dropout import Dropout
+from duio_observer.estimators.dropout import Timings, dropouts
 from duio_observer.estimators.fixed_gain.error_samples import ERROR_SAMPLES
 from duio_observer.estimators.interface import Fault
 
@@ -22,6 +22,8 @@ _EXCESSIVE = 9.0
 # One lost message can raise the variance tenfold for a step, so the ratios must add up to this.
 _LASTING_EXCESS = 50.0
 _RECOVERED = 3.0
+# Above this a state's variance is the samples', at any status. Chance gives it in 2% of steps.
+_NOTICEABLE = 2.0
 # A deviation 10⁹ times the design's leaves too few digits to recover with.
 DIVERGED = 1e18
 
@@ -31,6 +33,13 @@ _CAUSES = {
     Status.CONVERGING: "the start has not died away",
     Status.CONTAMINATED: "a missed sample let an unknown input in",
     Status.DEGRADED: "too little arrives for these gains, or a neighbour is far off",
+}
+# No ordinary start has this variance ratio.
+_FAR = 1e7
+_CURES = {
+    Status.CONVERGING: "starts at once",
+    Status.CONTAMINATED: "decouples it with the neighbours' samples",
+    Status.DEGRADED: "needs no gains",
 }
 
 
@@ -43,7 +52,10 @@ class ExcessError:
     def __str__(self) -> str:
         outputs = ", ".join(str(row + 1) for row in self.misfits)
         cause = f"output {outputs} does not fit the model" if outputs else _CAUSES[self.status]
-        return f"{cause}: error about {math.sqrt(self.variance_ratio):.2g} times the design's"
+        size = f"error about {math.sqrt(self.variance_ratio):.2g} times the design's"
+        ordinary = self.status is Status.CONVERGING and self.variance_ratio < _FAR
+        cure = "tests it against the other sensors" if outputs else _CURES[self.status]
+        return f"{cause}: {size}" + ("" if ordinary else f" (the method online {cure})")
 
 
 @dataclass(frozen=True)
@@ -75,23 +87,33 @@ class Health(NamedTuple):
     """The sum of the latest ratios that were excessive."""
     steady: bool = False
     """Whether the error is the design's for as long as everything arrives from healthy nodes."""
+    alarmed: bool = False
+    """Whether the innovations show a lasting misfit."""
+    among_starters: bool = False
+    """Whether a neighbour shares its unknown start and has yet to settle. Until then the node stays
+    biased, so that they go on hearing each other: one step apart upsets the paper's gains."""
     restarts_left: int = 0
     """How often a misfit may still be put down to a start that was further off than it seemed."""
     leader: str | None = None
     """The neighbour that a node outside the design copies."""
+    unknown: tuple[int, ...] = ()
+    """The states that this neighbour does not know, and those that they have reached since."""
     coasting: int = 0
     """Steps for which it may still go on without hearing that neighbour."""
     undetectable: Array | None = None
     """The projector onto what the gains in use cannot detect."""
 
     def upset(self, cause: Status, *, unbiased: bool) -> Health:
-        return self._replace(cause=cause, misfits=(), unbiased=unbiased, steady=False)
+        return self._replace(
+            cause=cause, misfits=(), unbiased=unbiased, steady=False, alarmed=False
+        )
 
 
 class Prediction:
     """The error that a design predicts, and how the error samples compare with it."""
 
     def __init__(self, node: NodeModel, gains: NodeGains) -> None:
+        self._availability = node.availability.tolist()
         self._lost: tuple[Fault, ...] = (Undetectable(gains.lost.reason),) if gains.lost else ()
         self.variance = np.diag(gains.covariance).copy()
         self.deviation = np.sqrt(self.variance + gains.process_floor)
@@ -107,34 +129,45 @@ class Prediction:
         )
 
     def judge(
-        self, health: Health, samples: Array, dropouts: tuple[Dropout, ...]
+        self, health: Health, samples: Array, timings: Timings, evidence: float
     ) -> tuple[Health, Array, Status, tuple[Fault, ...]]:
-        """Return the new health, and the variance, status and faults to publish."""
+        """Return the new health, and the variance, status and faults to publish.
+
+        While there is any `evidence` of a misfit, an upset does not count as over.
+        """
         spread = (samples * samples).dot(_MEAN_OF_ERRORS)
+        silent = dropouts(timings, self._availability) if timings else ()
         if health.leader is not None and health.cause is not Status.CONTAMINATED:
             health = health._replace(variance_ratio=1.0)
-            return health, spread, Status.JOINING, (Following(str(health.leader)), *dropouts)
+            spread[list(health.unknown)] = UNKNOWN_VARIANCE
+            return health, spread, Status.JOINING, (Following(str(health.leader)), *silent)
 
         ratio = max((spread * self._weights).tolist())
         cause, misfits, unbiased, _, excess, _, *rest = health
         if cause is None:
             excess = excess + ratio if ratio > _EXCESSIVE else 0.0
             cause = Status.DEGRADED if excess > _LASTING_EXCESS else None
-        elif ratio < _RECOVERED:
-            cause, misfits, unbiased, excess = None, (), True, 0.0
-        healthy = not (cause or self._lost or dropouts)
-        steady = healthy and ratio < _RECOVERED
+        elif ratio < _RECOVERED and not evidence:
+            cause, misfits, excess = None, (), 0.0
+        unbiased = unbiased or not (cause or health.among_starters)
+        healthy = not (cause or self._lost or silent)
+        steady = healthy and unbiased and ratio < _RECOVERED and not timings
         health = Health._make((cause, misfits, unbiased, ratio, excess, steady, *rest))
+        variance = self.variance
+        if cause or any(row.age * self._availability[i] >= 1 for i, row in enumerate(timings)):
+            variance = np.maximum(variance, spread)
+        elif ratio > _NOTICEABLE:
+            variance = np.where(spread * self._weights > _NOTICEABLE, spread, variance)
         if healthy:
-            return health, self.variance, Status.OK, ()
+            return health, variance, Status.OK, ()
 
         error = (ExcessError(cause, misfits, ratio),) if cause else ()
         first, second = (error, self._lost) if cause is Status.CONTAMINATED else (self._lost, error)
-        faults: tuple[Fault, ...] = (*first, *second, *dropouts)
+        faults: tuple[Fault, ...] = (*first, *second, *silent)
         status = faults[0].status
         return (
             health,
-            np.maximum(self.variance, spread) if cause or dropouts else self.variance,
-            Status.DEGRADED if dropouts and status is Status.CONVERGING else status,
+            variance,
+            Status.DEGRADED if silent and status is Status.CONVERGING else status,
             faults,
         )

@@ -68,12 +68,14 @@ class Readout:
 
     def _solve_input_gain(self, rows: Indices) -> tuple[Array, Array]:
         covariance = self._updates.innovation_covariance
-        return input_estimator(self._node, self._gains, covariance, rows, self._names)
+        return input_estimator(
+            self._node, self._gains, covariance, self._updates.designed(rows), self._names
+        )
 
     def _solve_row_tests(self, rows: Indices) -> tuple[Array, list[float], int]:
         """Test each row against its prediction from all the others, so that blame falls on one."""
         node = self._node
-        whiten = whitener(node, self._updates.innovation_covariance, rows)
+        whiten = whitener(node, self._updates.innovation_covariance, self._updates.designed(rows))
         precision = (whiten.T @ whiten)[: node.sensor_rows]
         own, noise = np.diag(precision), np.diag(node.R)[: node.sensor_rows]
         # An unknown input can explain all of a row whose precision is only rounding.

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from duio_core.gains import NodeGains
-from duio_core.linalg import Array
+from duio_core.linalg import Array, decouple
 from duio_core.models.linear import NodeModel
-from duio_core.records import Status
+from duio_core.records import UNKNOWN_VARIANCE, Status
 from duio_observer.estimators.fixed_gain import unmodelled
 from duio_observer.estimators.fixed_gain.error_samples import COLUMNS
 from duio_observer.estimators.fixed_gain.gate import Outliers
@@ -60,6 +60,7 @@ class Starter:
             carried=self._carrying(self._unknown_error(error)),
             health=health.upset(Status.CONVERGING, unbiased=unbiased),
             outliers=Outliers({}, state.outliers.rejected),
+            evidence=0.0,
         )
 
     def join(self, state: State, others: Sequence[SharedEstimate]) -> State:
@@ -73,29 +74,53 @@ class Starter:
     def follow(self, state: State, others: Sequence[SharedEstimate]) -> State | None:
         """Copy a neighbour whose estimate is plainly better than the node's own, or coast."""
         health = state.health
-        worst = self.deficiency - health.unbiased
+        worst = self.deficiency - (health.unbiased or not health.cause)
         if better := [other for other in others if other.unbiased and other.deficiency <= worst]:
             return self._copy(state, min(better, key=lambda one: (one.status, one.deficiency)))
         if health.leader and health.coasting:
-            return replace(state, health=health._replace(coasting=health.coasting - 1))
+            unknown, coasting = self._spread(health.unknown), health.coasting - 1
+            return replace(state, health=health._replace(unknown=unknown, coasting=coasting))
         return None
 
     def take_over(self, state: State) -> State:
         health, x = state.health, state.carried[: len(self._node.A)]
         lost, leader = health.undetectable, health.leader
         health = health._replace(undetectable=self._undetectable, steady=False)
-        if leader is None and lost is not None and _rank(self._undetectable) < _rank(lost):
-            x = x + lost @ self._unknown_error(unmodelled.RECOVERED_STATE)
-            return self._upset(replace(state, health=health), x)
+        if leader is None and lost is not None:
+            kept = 0 if self._undetectable is None else self._undetectable @ lost
+            if np.abs(lost - kept).max() > 1e-6:
+                x = x + lost @ self._unknown_error(unmodelled.RECOVERED_STATE)
+                return self._upset(replace(state, health=health), x)
         if leader is not None and self._linked:
+            x = self._with_unknown(x, health.unknown)
             return self._upset(replace(state, health=health._replace(leader=None)), x)
         return replace(state, carried=self._carrying(x), health=health)
 
     def _copy(self, state: State, leader: SharedEstimate) -> State:
         outside = not self._linked and leader.deficiency < self.deficiency
-        health = state.health._replace(leader=leader.node if outside else None, coasting=_COASTING)
+        unknown = tuple(np.flatnonzero(leader.variance >= UNKNOWN_VARIANCE).tolist())
+        x = leader.samples if outside else self._with_unknown(leader.samples, unknown)
+        name = leader.node if outside else None
+        health = state.health._replace(
+            leader=name, unknown=self._spread(unknown), coasting=_COASTING
+        )
         health = health.upset(Status.CONVERGING, unbiased=leader.unbiased and not outside)
-        return replace(state, carried=self._carrying(leader.samples), health=health)
+        return replace(state, carried=self._carrying(x), health=health)
+
+    def _spread(self, unknown: tuple[int, ...]) -> tuple[int, ...]:
+        """Add the states that these reach in one step that only predicts and decouples."""
+        if not unknown:
+            return ()
+        A, C, W = self._node.A, self._node.C, self._node.W
+        reach = np.abs(A) + np.abs(W @ decouple(C, W).inverse @ C @ A)
+        reached = (reach > 1e-12 * reach.max(axis=0))[:, list(unknown)].any(axis=1)
+        return tuple(sorted({*unknown, *np.flatnonzero(reached).tolist()}))
+
+    def _with_unknown(self, x: Array, states: Sequence[int]) -> Array:
+        """A leader's error samples leave out the states that it does not know."""
+        x = x.copy()
+        x[list(states)] += self._unknown_error(unmodelled.RECOVERED_STATE)[list(states)]
+        return x
 
     def _upset(self, state: State, x: Array) -> State:
         health = state.health.upset(Status.CONVERGING, unbiased=False)

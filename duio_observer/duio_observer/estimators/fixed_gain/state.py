@@ -52,6 +52,8 @@ class State(PlainData):
     rows: tuple[int, ...] = ()
     """The rows that it used."""
     estimate: SharedEstimate | None = None
+    evidence: float = 0.0
+    """Of a lasting misfit, as a log-likelihood ratio."""
     first: bool = False
     """Whether it was a start, which has no step before it."""
 

@@ -14,6 +14,7 @@ import numpy as np
 from duio_core.records import Status
 from duio_observer.estimators.fixed_gain.error_samples import COLUMNS, table_index
 from duio_observer.estimators.fixed_gain.health import Prediction
+from duio_observer.estimators.fixed_gain.screening import ALARM, weigh
 from duio_observer.estimators.fixed_gain.state import SharedEstimate, State, Stepped
 from duio_observer.estimators.fixed_gain.update import Updates
 from duio_observer.estimators.interface import FINAL, LARGEST_VALUE
@@ -33,7 +34,8 @@ class SteadyStep(threading.local):
         self._arguments = (updates, prediction, gate, deficiency)
         node, neighbours = updates.node, updates.gains.neighbours
         rows = tuple(range(len(node.C)))
-        matrix = updates.step(rows, tuple(range(len(neighbours))), True).matrix
+        update = updates.step(rows, tuple(range(len(neighbours))), True)
+        matrix, testable = update.matrix, update.testable
         operand, product = (np.zeros((size, COLUMNS)) for size in matrix.shape[::-1])
         slots = operand[updates.u.stop :].reshape(len(neighbours), len(node.A), COLUMNS)
         slot_of = dict(zip(neighbours, slots, strict=True))
@@ -53,20 +55,30 @@ class SteadyStep(threading.local):
                 if other.deficiency > deficiency or not other.unbiased:
                     return None
                 slot[...] = other.samples
-            if unheard or not hypot(*samples.y.tolist()) < LARGEST_VALUE:
+            if unheard or old.outliers.streaks or not hypot(*samples.y.tolist()) < LARGEST_VALUE:
                 return None
             now = old.step + 1
             carried[...], noise[...] = old.carried, updates.draws[table_index(now)]
             y[...], u[...] = samples.y, samples.u
             new = matrix.dot(operand, product).copy()
             x = new[updates.x]
-            if hypot(*whitened.tolist()) > gate:
+            distance = hypot(*whitened.tolist())
+            evidence = weigh(old.evidence, distance * distance, testable)
+            if distance > gate or evidence >= ALARM:
                 return None
             if not (now % _STEPS_BETWEEN_CHECKS or prediction.has_settled(x)):
                 return None
             estimate = SharedEstimate(name, now, FINAL, x, variance, _OK, (), True, deficiency)
             state = State(
-                now, new[updates.carried], old.health, old.outliers, (), new, rows, estimate
+                now,
+                new[updates.carried],
+                old.health,
+                old.outliers,
+                (),
+                new,
+                rows,
+                estimate,
+                evidence,
             )
             return state, estimate, estimate
 

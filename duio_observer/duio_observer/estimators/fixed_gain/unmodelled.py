@@ -5,6 +5,8 @@ Each function takes the design's deviation per state, and most return one row of
 
 from __future__ import annotations
 
+import zlib
+
 import numpy as np
 
 from duio_core.gains import NodeGains
@@ -20,6 +22,9 @@ _MISSED_INPUT = 1000.0
 _LARGEST = 1e6
 # An innovation shows only part of the error behind it.
 _BEHIND_A_MISFIT = 3.0
+# So does a first measurement: states cancel in a row, and some are in none.
+_BEHIND_A_START = 4.0
+_OWN_SHARE = 0.5
 
 
 def distance_from_zero(
@@ -31,12 +36,14 @@ def distance_from_zero(
     in_deviations = size / np.sqrt(np.diag(innovation_covariance)[rows])
     in_units = size / np.abs(node.C[rows]).max(axis=1)
     distance = np.minimum(in_units.max(initial=0.0) / deviation, in_deviations.max(initial=0.0))
-    return np.asarray(np.clip(distance, START, _LARGEST))
+    return np.asarray(np.clip(_BEHIND_A_START * distance, START, _LARGEST))
 
 
 def in_any_direction(node: NodeModel, deviation: Array, multiple: Array | float) -> Array:
-    # Any fixed draw will do, as long as nodes that share the error share the draw.
-    draw = shared_noise(node.Gamma.shape[1])[0, : len(node.A)]
+    # Nodes share such an error, but misjudge its size each in its own way. Without a draw of its
+    # own for each, their samples could cancel where their errors do not.
+    draws, own = shared_noise(node.Gamma.shape[1]), table_index(zlib.crc32(node.name.encode()))
+    draw = (draws[0] + _OWN_SHARE * draws[max(own, 1)])[: len(node.A)]
     return np.asarray((multiple * deviation)[:, None] * draw)
 
 

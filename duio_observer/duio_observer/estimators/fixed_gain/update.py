@@ -37,6 +37,8 @@ class Update:
     matrix: Array
     decoupled: bool
     """False if the rows that arrived let an unknown input into the error."""
+    testable: int
+    """The degrees of freedom of the whitened innovation."""
 
 
 class Updates:
@@ -50,6 +52,9 @@ class Updates:
         self.node, self.gains = node, gains
         self.innovation_covariance = innovation_covariance(node, gains)
         self.draws = step_noise(node)
+        lost = node.C @ gains.lost.projector if gains.lost else np.zeros(node.C.shape)
+        sees_lost = np.abs(lost).max(axis=1) > 1e-6 * np.abs(node.C).max(axis=1)
+        self.returned = frozenset(np.flatnonzero(sees_lost).tolist())
         n, p = len(node.A), len(node.C)
         sizes = (n, p, p, node.Gamma.shape[1], len(node.knows))
         self.x, self._residual, self.y, self._noise, self.u = _blocks(*sizes)
@@ -63,9 +68,13 @@ class Updates:
     def __reduce__(self) -> tuple[type[Updates], tuple[NodeModel, NodeGains]]:
         return Updates, (self.node, self.gains)
 
+    def designed(self, rows: Indices) -> Indices:
+        """Leave out the rows that see lost states, for which the gains were not made."""
+        return tuple(row for row in rows if row not in self.returned) if self.returned else rows
+
     def _step(self, rows: Indices, heard: Indices, feedback: bool) -> Update:
         """Without `feedback` the update only predicts and decouples."""
-        node, gains, present = self.node, self.gains, list(rows)
+        node, gains, present = self.node, self.gains, list(self.designed(rows))
         # Each quantity is the matrix that picks it from the operand.
         pick = np.eye(self.u.stop + len(node.A) * len(heard))
         x, y, u, residual = pick[self.x], pick[self.y], pick[self.u], pick[self._residual]
@@ -87,7 +96,7 @@ class Updates:
         residual[present] = (y - node.C @ new)[present]
         whiten = whitener(node, self.innovation_covariance, present)
         whitened[: len(whiten)] = whiten @ innovation
-        return Update(np.vstack([new, residual, innovation, whitened, u]), split.exact)
+        return Update(np.vstack([new, residual, innovation, whitened, u]), split.exact, len(whiten))
 
     def _round(self, number: int, heard: Indices) -> Array:
         """Return x̂ + Σⱼ Gⱼ (x̂ⱼ − x̂), for an operand that stacks x̂ and each x̂ⱼ."""
