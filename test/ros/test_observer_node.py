@@ -266,8 +266,9 @@ def test_renamed_nodes_in_another_namespace_get_their_gains(ros, files):
         ({"speed": "fast"}, "the parameter speed must be a number"),
         ({"loss": 1}, "loss"),
         ({"gains.version": 1}, "the text"),
+        ({"method": "online"}, "online uses no gains"),
     ],
-    ids=["name", "scenario", "speed", "loss", "gains"],
+    ids=["name", "scenario", "speed", "loss", "gains", "online"],
 )
 def test_a_node_says_which_setting_is_wrong(ros, files, changes, reason):
     settings = {"name": "wheel", **files, **changes}

@@ -85,14 +85,18 @@ class ObserverNode(Node):
     def _connect(self, end: Endpoint, gains_file: str, simulated: bool) -> Exchange:
         """Give the stepper its estimator, or the way by which gains will bring one."""
         scenario, name = end.scenario, end.name
-        gains = load_gains(gains_file, scenario).nodes.get(name) if gains_file else None
-        if gains is None and not scenario.design.has_gains:
+        if not scenario.design.has_gains:
+            if gains_file:
+                raise InputError(
+                    "the method online uses no gains: leave out gains_file, or set the parameter "
+                    "method to the one that made them"
+                )
             estimator = build_estimator(scenario, name, None)
             self._stepper.offer(estimator, 1)
             return RelayExchange(end, cast(Codec[Any], estimator))
         self._gains = GainsParameters(self, scenario, name, self._stepper, simulated)
-        if gains is not None:
-            self._gains.adopt(gains)
+        if gains_file:
+            self._gains.adopt(load_gains(gains_file, scenario).nodes[name])
         else:
             namespace = self.get_namespace()
             self.get_logger().info(f"waiting for gains from the design node in {namespace}")
