@@ -1,6 +1,6 @@
-"""ring5 in real time, one host per observer, with real lost packets, a cut link and SIGKILL.
+"""ring5 in real time, one host per observer, with real lost packets, cut links and SIGKILL.
 
-DUIO_LONG_HOSTS=1 runs 900 steps and mends the link too. pytest's -s shows the figures.
+DUIO_LONG_HOSTS=1 runs longer, with more faults. pytest's -s shows the figures.
 Run as a script, this file is the recorder, which has to live on one of the hosts.
 """
 
@@ -23,6 +23,7 @@ from ros_harness import PATIENCE, Process
 
 from duio.bundled import locate
 from duio.deploy.processes import Deployment, processes
+from duio_core.records import UNKNOWN_VARIANCE
 from duio_core.scenario_file import load_scenario
 from duio_msgs import msg
 from duio_ros import qos, topics
@@ -33,6 +34,12 @@ SURVIVORS = OBSERVERS[1:]
 LOSS = 0.2
 # Steps that ring5's start from x̂ = M y takes to die away.
 TRANSIENT = 120
+IS_LONG = os.environ.get("DUIO_LONG_HOSTS") == "1"
+# Milliseconds on each observer's link, so twice as many from one to another, and their jitter.
+DELAY, JITTER = 20, 10
+# What each half can detect when the ring is split.
+HALVES = {("n1", "n2", "n3"): [0, 1, 2, 3, 5], ("n4", "n5"): [0, 3, 4, 5]}
+SPLIT = [("n3", "n4"), ("n1", "n5")]
 
 
 @dataclass(frozen=True)
@@ -60,7 +67,10 @@ def recorder():
         node.create_subscription(kind, topic, callback, profile)
 
     def state(message):
-        return {"step": message.step, "state": list(message.state)}
+        return {"step": message.step, "state": list(message.state), "heard_at": time.monotonic()}
+
+    def estimate(message):
+        return {"variance": list(message.variance), "status": message.status, **state(message)}
 
     def report(message):
         missed = {link.neighbour: link.missed for link in message.links}
@@ -73,7 +83,7 @@ def recorder():
     listen(msg.Truth, "plant", topics.TRUTH, state)
     listen(msg.DesignStatus, "design", topics.DESIGN_STATUS, status, qos.LATCHED)
     for name in OBSERVERS:
-        listen(msg.Estimate, name, topics.of_node(name, "estimate"), state)
+        listen(msg.Estimate, name, topics.of_node(name, "estimate"), estimate)
         listen(msg.Report, name, topics.of_node(name, "report"), report)
     return [node]
 
@@ -81,8 +91,8 @@ def recorder():
 class Network:
     """The processes on the hosts, and what the recorder has heard of them."""
 
-    def __init__(self, hosts, folder):
-        self._hosts, self._folder = hosts, folder
+    def __init__(self, hosts, folder, method):
+        self._hosts, self._folder, self._method = hosts, folder, method
         self._processes = []
         self._heard = defaultdict(list)
         self._recorder = self._start("plant", sys.executable, __file__)
@@ -90,7 +100,7 @@ class Network:
 
     def start(self, name):
         """Start the share of the host that has this name."""
-        overrides = {"method": "min_variance", "loss": LOSS}
+        overrides = {"method": self._method, "loss": LOSS}
         deployment = Deployment(locate("ring5"), overrides, simulate_network=False, share=(name,))
         (process,) = processes(load_scenario(deployment.scenario_file), deployment)
         command = [sys.executable, "-m", f"{process.package}.ros.main", *process.arguments]
@@ -132,6 +142,24 @@ class Network:
         self.wait_for(lambda: max(map(first_step, names)) < math.inf)
         return max(map(first_step, names))
 
+    def all_ok(self, names, since):
+        """Wait for a step at which all these nodes are OK, and return it."""
+
+        def healthy(name):
+            estimates = self.heard(msg.Estimate, name, since)
+            return {one.step for one in estimates if one.status == msg.Estimate.OK}
+
+        return min(self.wait_for(lambda: set.intersection(*map(healthy, names))))
+
+    def errors(self, names, begin, end):
+        """Return the errors and the variances by node, step and state. No step may be missing."""
+        self.wait_for(lambda: all(self.heard(msg.Estimate, name, end) for name in names))
+        truth = {one.step: one.state for one in self.heard(msg.Truth, "plant")}
+        rows = [[e for e in self.heard(msg.Estimate, n, begin) if e.step < end] for n in names]
+        assert all([one.step for one in row] == [*range(begin, end)] for row in rows)
+        errors = [[np.subtract(one.state, truth[one.step]) for one in row] for row in rows]
+        return np.array(errors), np.array([[one.variance for one in row] for row in rows])
+
     def close(self):
         for process in self._processes:
             process.kill()
@@ -162,13 +190,13 @@ def hosts():
 
 @pytest.fixture
 def network(hosts, tmp_path):
-    with closing(Network(hosts, tmp_path)) as network:
+    with closing(Network(hosts, tmp_path, "min_variance")) as network:
         yield network
 
 
 @pytest.mark.real_time
 def test_ring5_heals_across_hosts(hosts, network):
-    schedule = LONG if os.environ.get("DUIO_LONG_HOSTS") == "1" else SHORT
+    schedule = LONG if IS_LONG else SHORT
     started = {name: network.start(name) for name in ["design", "plant", *OBSERVERS]}
     steps = {}
 
@@ -224,6 +252,78 @@ def test_ring5_heals_across_hosts(hosts, network):
     # An observer that fell silent would have no error to count.
     assert all(len(errors[name]) == end - TRANSIENT for name in SURVIVORS)
     assert len(network.heard(msg.Estimate, "n1", back)) >= end - back
+
+
+@pytest.fixture
+def delayed_network(hosts, tmp_path):
+    if reason := obstacle(delay=True):
+        pytest.skip(reason)
+    for name in OBSERVERS:
+        hosts.delay(name, DELAY, JITTER, tmp_path)
+    with closing(Network(hosts, tmp_path, "online")) as network:
+        yield network
+
+
+@pytest.mark.real_time
+def test_online_rides_out_a_one_way_link_a_split_and_a_kill(hosts, delayed_network):
+    network, length = delayed_network, 150 if IS_LONG else 35
+    started = {name: network.start(name) for name in ["plant", *OBSERVERS]}
+    rms, steps = {}, {}
+
+    def watch(phase, begin, detectable):
+        """Let the phase run, and return the step at which the next may begin."""
+        end = network.reach(begin + length)
+        for names, states in detectable.items():
+            errors, variances = network.errors(names, begin, end)
+            assert (errors**2 < 6**2 * variances).all(), phase
+            assert (variances[..., states] < 0.1**2).all(), phase
+            rms[(phase, *names)] = float(np.sqrt(np.mean(errors[..., states] ** 2)).round(4))
+        return network.reach(end)
+
+    everything = list(range(6))
+    whole = {tuple(OBSERVERS): everything}
+    now = watch("healthy", network.all_ok(OBSERVERS, 20), whole)
+
+    # Only n4 sends to n3 and nobody else crosses, yet n3's half goes on knowing n5's x5.
+    hosts.cut("n1", "n5")
+    hosts.deafen("n4", "n3")
+    split = now
+    now = watch("one way", now, HALVES | {("n1", "n2", "n3"): everything})
+
+    hosts.deafen("n3", "n4")
+    now = watch("split", now, HALVES)
+    for names, states in HALVES.items():
+        for last in (network.heard(msg.Estimate, name)[-1] for name in names):
+            assert last.status in (msg.Estimate.DEGRADED, msg.Estimate.UNDETECTABLE)
+            assert np.delete(last.variance, states).max() > 0.1
+            assert max(last.variance) == UNKNOWN_VARIANCE or not IS_LONG
+
+    for link in SPLIT:
+        hosts.mend(*link)
+    healed = network.all_ok(OBSERVERS, now)
+    steps[f"mend after {now - split}"] = healed - now
+    now = watch("rejoined", healed, whole)
+
+    started["n1"].kill()
+    now = watch("n1 killed", now, {tuple(SURVIVORS): everything})
+    if IS_LONG:
+        network.start("n1")
+        back = network.wait_for(lambda: network.heard(msg.Estimate, "n1", now + 5))[0].step
+        healed = network.all_ok(OBSERVERS, back)
+        steps["restart to first estimate"], steps["from there"] = back - now, healed - back
+        watch("n1 restarted", healed, whole)
+
+    sent = {one.step: one.heard_at for one in network.heard(msg.Truth, "plant")}
+    latency = [one.heard_at - sent[one.step] for one in network.heard(msg.Estimate, "n3", 20)[:-5]]
+    print(*(f"\n{' '.join(key)}: RMS {value}" for key, value in rms.items()), sep="")
+    print(f"steps until OK: {steps}", f"packets dropped: {hosts.share_dropped():.1%}", sep="\n")
+    print(f"truth to n3's estimate, in ms: {np.percentile(latency, [0, 50, 99, 100]) * 1e3}")
+    # A short phase's RMS is too uncertain for more than their mean to be tested.
+    assert (max(rms.values()) if IS_LONG else np.mean([*rms.values()])) < 0.03
+    assert np.median(latency) > 2e-3 * (DELAY - JITTER)
+    assert hosts.share_dropped() == pytest.approx(LOSS, abs=0.03)
+    # After a longer cut, DDS has to discover the other half again.
+    assert IS_LONG or max(steps.values()) <= 20
 
 
 if __name__ == "__main__":

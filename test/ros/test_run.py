@@ -79,11 +79,12 @@ def test_lockstep_equals_simulate_with_seven_processes(ros, tmp_path):
     assert re.search(r"^n5 +\d", run.output, re.MULTILINE)
 
 
-def test_lockstep_equals_simulate_through_loss_rounds_and_faults(ros, tmp_path):
+@pytest.mark.parametrize("method", ["min_variance", "online"])
+def test_lockstep_equals_simulate_through_loss_rounds_and_faults(ros, tmp_path, method):
     text = locate("ring5_faults").read_text()
     scenario = tmp_path / "faults.yaml"
     scenario.write_text(re.sub(r"\bat: (\d+)", lambda match: f"at: {int(match[1]) / 5}", text))
-    options = (scenario, "--steps", 180, "--rounds", 1, "--seed", 7)
+    options = (scenario, "--steps", 180, "--rounds", 1, "--seed", 7, "--method", method)
     sharing = ("--observers-per-process", 4)
     run = ros.duio("run", *options, *sharing, "--speed", "max", "--csv", tmp_path / "run.csv")
 
@@ -97,8 +98,9 @@ def test_lockstep_equals_simulate_through_loss_rounds_and_faults(ros, tmp_path):
     assert {step for step, node in rows_of(tmp_path / "run.csv") if node == "n1"}.isdisjoint(
         range(60, 100)
     )
-    for event in ("3.0 s: cut n1–n2", "6.0 s: stop n1", "10.0 s: start n1", "gains version 2"):
+    for event in ("3.0 s: cut n1–n2", "6.0 s: stop n1", "10.0 s: start n1"):
         assert event in run.output
+    assert ("gains version 2" in run.output) == (method != "online")
 
 
 def test_a_team_in_lockstep_equals_simulate_without_a_design_node(ros, tmp_path):

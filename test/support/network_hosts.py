@@ -8,8 +8,10 @@ import json
 import os
 import shutil
 import subprocess
+import time
 
 _TOOLS = {"ip": "iproute2", "nft": "nftables", "unshare": "util-linux", "nsenter": "util-linux"}
+_DELAY_TOOLS = {"vde_switch": "vde-switch", "wirefilter": "vde-wirefilter"}
 _SEARCH_PATH = os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/sbin"])
 
 # At prerouting the fragments of a datagram are still apart, so each is lost on its own.
@@ -28,20 +30,22 @@ table ip faults {
 """
 
 
-def obstacle():
+def obstacle(*, delay=False):
     """Return why hosts cannot be made here, or None."""
-    if missing := {package for tool, package in _TOOLS.items() if not _tool(tool)}:
+    tools = _TOOLS | (_DELAY_TOOLS if delay else {})
+    if missing := {package for tool, package in tools.items() if not _tool(tool)}:
         return f"test hosts need {', '.join(sorted(missing))}"
     trials = (
         ["ip", "link", "add", "one", "type", "bridge"],
         ["ip", "link", "add", "one", "type", "veth", "peer", "name", "other"],
         ["nft", _FIREWALL % 1],
+        *[["ip", "tuntap", "add", "one", "mode", "tap"]] * delay,
     )
     for tool, *arguments in trials:
         command = [_tool("unshare"), "--net", _tool(tool), *arguments]
         trial = subprocess.run(command, capture_output=True, text=True)
         if trial.returncode:
-            return f"test hosts need root, bridges, veth and nftables: {trial.stderr.strip()}"
+            return f"test hosts need root, bridges, veth, taps and nftables: {trial.stderr.strip()}"
     return None
 
 
@@ -79,12 +83,12 @@ class Hosts:
         names = [*lossy, *wired]
         self._lossy = lossy
         self._addresses = {name: f"192.0.2.{index}" for index, name in enumerate(names, 1)}
-        self._hosts = {}
+        self._hosts, self._filters = {}, []
         self._switch = _Namespace()
         try:
             self._switch.ip("link add switch up type bridge mcast_snooping 0")
-            for index, name in enumerate(names):
-                self._add(name, f"port{index}")
+            for name in names:
+                self._add(name)
             for name in lossy:
                 self._hosts[name].run("nft", _FIREWALL % percent_lost)
                 for other in set(lossy) - {name}:
@@ -97,9 +101,30 @@ class Hosts:
         """Return the words that run a command on this host, as the same process."""
         return self._hosts[name].prefix
 
+    def delay(self, name, milliseconds, jitter, folder):
+        """Delay all to and from this host. Not every kernel has netem, so VDE carries it."""
+        port = self._port(name)
+        near, far, socket = f"{port}near", f"{port}far", folder / port
+        self._switch.ip(
+            f"link add {port}side up type bridge mcast_snooping 0",
+            f"link set {port} master {port}side",
+            *(f"tuntap add {tap} mode tap" for tap in (near, far)),
+            f"link set {near} master {port}side up",
+            f"link set {far} master switch up",
+        )
+        self._filter("vde_switch", "--hub", "--tap", near, "--sock", socket)
+        deadline = time.monotonic() + 60
+        while not (socket / "ctl").exists():
+            assert time.monotonic() < deadline, "vde_switch did not start"
+            time.sleep(0.01)
+        self._filter("wirefilter", "-v", f"{socket}:tap://{far}", "-d", f"{milliseconds}+{jitter}")
+
+    def deafen(self, receiver, sender):
+        self._change("add", "cut", receiver, sender)
+
     def cut(self, one, other):
-        self._change("add", "cut", one, other)
-        self._change("add", "cut", other, one)
+        self.deafen(one, other)
+        self.deafen(other, one)
 
     def mend(self, one, other):
         self._change("delete", "cut", one, other)
@@ -116,11 +141,24 @@ class Hosts:
         return packets["dropped"] / packets["offered"]
 
     def close(self):
+        for process in self._filters:
+            process.kill()
+            process.communicate()
         for namespace in (*self._hosts.values(), self._switch):
             namespace.close()
 
-    def _add(self, name, port):
-        host = self._hosts[name] = _Namespace()
+    def _port(self, name):
+        return f"port{list(self._addresses).index(name)}"
+
+    def _filter(self, tool, *arguments):
+        """Like a namespace's holder, it ends when its input closes."""
+        command = [*self._switch.prefix, _tool(tool), *arguments]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        self._filters.append(subprocess.Popen(command, stdin=subprocess.PIPE, **quiet))
+
+    def _add(self, name):
+        host, port = _Namespace(), self._port(name)
+        self._hosts[name] = host
         self._switch.ip(
             f"link add {port} type veth peer name eth0 netns {host.pid}",
             f"link set {port} master switch up",
