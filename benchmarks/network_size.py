@@ -1,4 +1,9 @@
-"""Rings of 5 and 50 observers on one host: traffic and work per node, and the highest rate."""
+"""Rings of 5 and 50 observers on one host: traffic and work per node, and the highest rate.
+
+    python benchmarks/network_size.py [cost] [rate] [methods]
+
+`methods` runs ring5 at 50 Hz, a process for each node, with `min_variance` and then `online`.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +13,18 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 
+import numpy as np
 import psutil
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
+from rings import ring
 
 import duio
 from duio_msgs import msg
@@ -27,15 +33,6 @@ from duio_ros.running import executor_for, ros_context
 
 SECONDS = 10.0
 RATES = (2, 5, 10, 15, 20, 30, 50, 75, 100, 150, 200, 300)
-
-
-def ring(size: int) -> duio.Scenario:
-    """Return ring5's plant with its five sensors repeated round a larger ring."""
-    five = duio.with_options(duio.load_scenario("ring5"), method="min_variance", steps=10**6)
-    kinds, names = list(five.nodes.values()), [f"n{index + 1}" for index in range(size)]
-    nodes = {name: replace(kinds[index % 5], name=name) for index, name in enumerate(names)}
-    edges = (*pairwise(names), (names[0], names[-1]))
-    return replace(five, nodes=nodes, graph=replace(five.graph, edges=edges))
 
 
 class Run(Node):
@@ -67,11 +64,13 @@ class Run(Node):
 
 
 @contextmanager
-def running(size: int, rate: float, per_process: int, apart: str = "") -> Iterator[Run]:
+def running(
+    size: int, rate: float, per_process: int, apart: str = "", method: str = "min_variance"
+) -> Iterator[Run]:
     """Run a ring. The observer `apart` gets a process to itself."""
     with ExitStack() as stack:
         path = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "ring.yaml"
-        scenario = ring(size)
+        scenario = ring(size, method)
         duio.save_scenario(scenario, path)
         options = ["--speed", str(rate * scenario.dt), "--observers-per-process", str(per_process)]
         rest = ",".join(name for name in (*scenario.nodes, "plant", "design") if name != apart)
@@ -98,26 +97,55 @@ def cost_per_node(size: int, rate: float = 10) -> tuple[float, float]:
         run.spin(3 * SECONDS)
         work = (sum(observer.cpu_times()[:2]) - before) / (3 * SECONDS * rate)
 
-        sizes: Counter[str] = Counter()
-        counts: Counter[str] = Counter()
+        return traffic(run)[0], work
 
-        def note(topic: str, raw: bytes) -> None:
-            sizes[topic] += len(raw)
-            counts[topic] += 1
 
-        topics = [
-            *run.get_subscriber_names_and_types_by_node("n2", "/duio"),
-            *run.get_publisher_names_and_types_by_node("n2", "/duio"),
-        ]
-        for topic, (kind,) in topics:
-            if kind in ("duio_msgs/msg/Estimate", "duio_msgs/msg/Report", "duio_msgs/msg/Sample"):
-                kind = getattr(msg, kind.rpartition("/")[2])
-                run.create_subscription(kind, topic, partial(note, topic), qos.FRESH, raw=True)
-        run.spin(2)
-        sizes.clear()
-        counts.clear()
-        run.spin(SECONDS)
-        return sizes.total() / counts["/duio/n2/estimate"], work
+def traffic(run: Run) -> tuple[float, list[float]]:
+    """Return n2's bytes per step, and the seconds from each measurement to its estimate."""
+    sizes: list[int] = []
+    heard: dict[str, list[tuple[float, bytes]]] = defaultdict(list)
+
+    def note(topic: str, raw: bytes) -> None:
+        sizes.append(len(raw))
+        heard[topic].append((time.perf_counter(), raw))
+
+    def times(topic: str, kind: type) -> dict[int, float]:
+        return {deserialize_message(raw, kind).step: at for at, raw in heard[f"/duio/n2/{topic}"]}
+
+    topics = [
+        *run.get_subscriber_names_and_types_by_node("n2", "/duio"),
+        *run.get_publisher_names_and_types_by_node("n2", "/duio"),
+    ]
+    for topic, (kind,) in topics:
+        if kind.removeprefix("duio_msgs/msg/") in ("Estimate", "Relay", "Report", "Sample"):
+            kind = getattr(msg, kind.rpartition("/")[2])
+            run.create_subscription(kind, topic, partial(note, topic), qos.FRESH, raw=True)
+    run.spin(2)
+    sizes.clear()
+    heard.clear()
+    run.spin(SECONDS)
+    asked, answered = times("measurement", msg.Sample), times("estimate", msg.Estimate)
+    return sum(sizes) / len(answered), [answered[k] - asked[k] for k in asked.keys() & answered]
+
+
+def compare_methods(rate: float = 50) -> None:
+    for method in ("min_variance", "online"):
+        with running(5, rate, 1, "n2", method) as run:
+            run.spin(30, until=run.has_settled)
+            (observer,) = run.last_share.children()
+            before, missed = sum(observer.cpu_times()[:2]), run.total("missed deadlines")
+            run.spin(SECONDS)
+            work = (sum(observer.cpu_times()[:2]) - before) / (SECONDS * rate)
+            missed = run.total("missed deadlines") - missed
+            slowest = min(float(one["rate of estimates (Hz)"]) for one in run.values.values())
+            size, latencies = traffic(run)
+        median, tail = np.percentile(latencies, [50, 99]) * 1e3
+        print(
+            f"{method}: {slowest:.1f} Hz, {missed} missed deadlines in {SECONDS:g} s; per step "
+            f"{size:.0f} bytes and {work * 1e3:.2f} ms of CPU; latency {median:.2f} ms, 99th "
+            f"percentile {tail:.2f} ms",
+            flush=True,
+        )
 
 
 def highest_rate(size: int, per_process: int) -> float:
@@ -142,12 +170,14 @@ def highest_rate(size: int, per_process: int) -> float:
 def main() -> None:
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.setdefault("ROS_DOMAIN_ID", "8")
-    wanted = sys.argv[1:] or ["cost", "rate"]
+    wanted = sys.argv[1:] or ["cost", "rate", "methods"]
     with ros_context([]):
         if "cost" in wanted:
-            (traffic, work), (more_traffic, more_work) = cost_per_node(5), cost_per_node(50)
-            print(f"5 to 50 nodes, per node and step: {traffic:.0f} to {more_traffic:.0f} bytes,")
+            (size, work), (more_size, more_work) = cost_per_node(5), cost_per_node(50)
+            print(f"5 to 50 nodes, per node and step: {size:.0f} to {more_size:.0f} bytes,")
             print(f"  {work * 1e3:.2f} to {more_work * 1e3:.2f} ms of CPU", flush=True)
+        if "methods" in wanted:
+            compare_methods()
         if "rate" in wanted:
             for size, per_process in ((5, 1), (50, 25)):
                 print(f"{size} nodes: {highest_rate(size, per_process)} Hz with no missed deadline")
