@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios import bundled, errors
+from random_faults import sigmas_and_statuses, troubled_ring
+from scenarios import bundled
 from stepped_network import SteppedNetwork
 
 import duio
@@ -23,38 +24,22 @@ def ring5(**options):
     return bundled("ring5", method="online", **options)
 
 
-def sigmas(result):
-    return np.abs(errors(result)) / np.sqrt(list(result.variances.values()))
-
-
-def random_faults(seed, mended_by):
-    random, edges = np.random.default_rng(seed), ring5().graph.edges
-    faults = []
-    for index in random.permutation(10)[: random.integers(3, 7)]:
-        start = random.uniform(1, mended_by - 2)
-        end = min(mended_by, start + random.choice([1, 4, 15]))
-        down, up, *who = (
-            ("cut", "mend", *edges[index]) if index < 5 else ("stop", "start", f"n{index - 4}")
-        )
-        faults += [(start, down, *who), (end, up, *who)]
-    return faults
-
-
-@pytest.mark.parametrize(("seed", "loss"), [(0, 0.0), (1, 0.2), (2, 0.5), (3, 0.5), (4, 0.5)])
-def test_random_cuts_splits_kills_and_restarts(seed, loss):
-    faults = random_faults(seed, mended_by=18)
-    result = duio.simulate(ring5(steps=300, seed=seed, loss=loss, faults=faults))
-    ratios, statuses = sigmas(result), np.array(list(result.statuses.values()))
-    assert np.nanmax(ratios) < 6
-    assert 0.5 < np.mean(ratios[statuses == OK] ** 2) < 1.5
-    assert (statuses[:, round(10 * max(faults)[0]) + 20 :] == OK).all()
+@pytest.mark.parametrize("seed", range(4))
+def test_random_cuts_splits_kills_and_restarts(seed):
+    scenario = troubled_ring(seed, steps=300, method="online")
+    sigmas, statuses = sigmas_and_statuses(duio.simulate(scenario))
+    mended = round(max(fault.at for fault in scenario.simulation.faults) / scenario.dt)
+    assert np.nanmax(sigmas) < 6
+    assert 0.5 < np.mean(sigmas[statuses == OK] ** 2) < 1.5
+    assert statuses[:, mended + 20 :].size
+    assert (statuses[:, mended + 20 :] == OK).all()
 
 
 def test_an_unstable_state_is_unknown_while_it_is_undetectable_and_then_recovers():
     edges = ring5().graph.edges
     faults = [(at, action, *e) for at, action in ((3, "cut"), (63, "mend")) for e in edges]
     result = duio.simulate(ring5(steps=660, faults=faults))
-    assert sigmas(result).max() < 6
+    assert sigmas_and_statuses(result)[0].max() < 6
     # n3 measures x1 and x6, and x6 is all that the inputs which it is not told can hide.
     unknown = result.variances["n3"][620] == UNKNOWN_VARIANCE
     assert unknown.tolist() == [False, True, True, True, True, False]

@@ -86,9 +86,9 @@ class Ledger(PlainData):
 
         due = {o: lacking for o, mask in wanted.items() if (lacking := mask & self.masks[o])}
         chosen: list[Bundle] = []
-        numbers = turns = 0
-        while due and (numbers < MOST_NUMBERS or turns < _LEAST_PER_ORIGIN):
-            turns += 1
+        numbers = passes = 0
+        while due and (numbers < MOST_NUMBERS or passes < _LEAST_PER_ORIGIN):
+            passes += 1
             for origin, mask in list(due.items()):
                 index = mask.bit_length() - 1
                 due[origin] = mask ^ 1 << index

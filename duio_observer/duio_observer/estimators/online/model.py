@@ -62,7 +62,8 @@ class NetworkModel:
         """The entries of z that outlast a step, which are the ones that are published."""
         self.estimated = np.array([self.names.index(one) for one in scenario.unknown_inputs], int)
         self.periods = plant.periods(self.names)
-        self.turns = np.array([state_periods(scenario).get(i, 0.0) for i in range(len(self.names))])
+        wrapping = state_periods(scenario)
+        self.fusion_periods = np.array([wrapping.get(i, 0.0) for i in range(len(self.names))])
         """Also of the states that only their sources wrap, which two nodes may differ by."""
 
         # Away from zero and from each other, so that no slope vanishes by chance.

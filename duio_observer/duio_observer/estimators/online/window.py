@@ -37,7 +37,7 @@ class Window(PlainData):
         if (first, theirs.basis) != (self.first, self.basis) or sender in self.fused:
             return self
         own = lasting_part(model, self.checkpoint.belief)
-        joint = intersect(own, theirs.belief, (model.turns / model.units)[model.lasting])
+        joint = intersect(own, theirs.belief, (model.fusion_periods / model.units)[model.lasting])
         if joint is own:
             return replace(self, fused=self.fused | {sender})
         belief = with_inputs(model, joint, self.checkpoint.belief.x)
