@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def screen(
             return left, innovation, outliers
         excess = [
             nis / model.nodes[group.source.origin].gate ** 2
-            for group, nis in zip(left.groups, _nis(innovation, left.groups), strict=True)
+            for group, nis in zip(left.groups, _nis(model, innovation, left.groups), strict=True)
         ]
         if max(excess) <= 1:
             return left, innovation, outliers
@@ -106,13 +107,17 @@ def widened(prior: Gaussian, measurement: Measurement, misfits: Sequence[Group])
     return Gaussian(prior.x, P + np.diag(np.where(lost, 0.0, extra)), D)
 
 
-def _nis(innovation: Innovation, groups: Sequence[Group]) -> list[float]:
+def _nis(model: NetworkModel, innovation: Innovation, groups: Sequence[Group]) -> list[float]:
     """Return each group's normalised innovation squared, given all the other rows."""
     precision, weighted = innovation.precision, innovation.precision.dot(innovation.e)
     # A row that only resolves something unknown has a precision of rounding, and cannot be tested.
     own = precision.diagonal() + 1e-14 / innovation.R.diagonal()
-    # A group has one row or two: the first, and then what the second adds to it.
-    a, b = np.array([(start, stop - 1) for _, start, stop in groups]).T
+    # A sighting or a position has up to two rows: the first, and what the second adds to it.
+    pairs = [(start, stop - 1) for _, start, stop in groups]
+    for index, (first, second) in enumerate(pairwise(groups)):
+        if (first.source, second.source) in model.position_rows:
+            pairs[index] = pairs[index + 1] = first.start, second.start
+    a, b = np.array(pairs).T
     shared = precision[a, b] * (a < b)
     rest = (weighted[b] - shared * weighted[a] / own[a]) ** 2 / (own[b] - shared**2 / own[a])
     return list((weighted[a] ** 2 / own[a] + rest * (a < b)).tolist())

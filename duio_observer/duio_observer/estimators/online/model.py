@@ -20,6 +20,7 @@ from duio_core.models.interfaces import Sensor, Transition
 from duio_core.scenario import Scenario
 from duio_observer.estimators.interface import DEFAULT_GATE
 from duio_observer.estimators.online.scaling import resolution, state_units
+from duio_observer.estimators.online.sources import SourceId
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,9 @@ class NetworkModel:
             for name, node in scenario.nodes.items()
         )
 
+        self.position_rows = _position_rows(scenario)
+        """Pairs that are gated as one: a fix that is off in x is no better in y."""
+
         kinds = [plant.random.get(name) for name in inputs]
         lags = [kind.time_constant if kind else None for kind in kinds]
         self.random = np.array([kind is not None for kind in kinds], dtype=bool)
@@ -80,6 +84,18 @@ class NetworkModel:
         self.units: Array = state_units(
             np.nan_to_num(A), np.nan_to_num(Q + (G * self.input_std**2).dot(G.T)), finest
         )
+
+
+def _position_rows(scenario: Scenario) -> set[tuple[SourceId, SourceId]]:
+    """Return the successive rows of one node that measure a part's x and y outright."""
+    poses = [scenario.plant.pose(part.name) for part in scenario.plant.blocks]
+    planes = [{pose["x"], pose["y"]} for pose in poses if {"x", "y"} <= pose.keys()]
+    return {
+        (SourceId(origin, row), SourceId(origin, row + 1))
+        for origin, node in enumerate(scenario.nodes.values())
+        for row in range(len(node.C) - 1)
+        if len(read := node.C[row : row + 2].nonzero()[1]) == 2 and set(read.tolist()) in planes
+    }
 
 
 def lifted(transition: Transition) -> tuple[Array, Array, Array]:
