@@ -2,13 +2,15 @@
 
 import math
 
+import numpy as np
 import pytest
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import TransformStamped, TwistStamped
+from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from ros_harness import values_of
 from ros_robot import stamp_at
 from sensor_bench import DT, START, Bench, mirror
-from sensor_msgs.msg import Range
+from sensor_msgs.msg import JointState, Range
 from std_msgs.msg import Float64
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -50,6 +52,39 @@ def test_a_latched_input_is_received_and_an_invalid_range_is_named(ros, tmp_path
     assert bench.estimate(START + 15).state == pytest.approx([2, -1], abs=0.01)
     assert 4.5 not in bench.mirrored(START + 15)[0]
     assert "sonar" not in bench.diagnosis().message
+
+
+def test_the_keys_of_a_source_hold_on_real_topics(ros, tmp_path):
+    counter = {"topic": "/joints", "type": "sensor_msgs/msg/JointState", "field": "position[left]"}
+    pose = {"topic": "/odom", "type": "nav_msgs/msg/Odometry", "field": "pose.pose.position.y"}
+    command = {"topic": "/cmd", "type": "geometry_msgs/msg/TwistStamped", "field": "twist.linear.x"}
+    document = mirror(
+        counter | {"differential": True, "wraps": 256, "scale": -0.01},
+        pose | {"variance": "message"},
+    )
+    document["plant"] |= {"inputs": ["u"], "A": [[0] * 3] * 3, "B": [0, 0, 1]}
+    document["nodes"]["base"]["C"] = [[1, 0, 0], [0, 1, 0]]
+    document["input_sources"] = {"u": command | {"timeout": 4 * DT}}
+    topics = {"/joints": JointState, "/odom": Odometry, "/cmd": TwistStamped}
+    bench = Bench(ros, tmp_path, document | {"design": {"method": "online"}}, topics)
+
+    # The plant's own variance halves the estimate. A leap to 9999 means lost.
+    variances = [1e-3] * 7 + [500.0] + [1e4] * 4 + [1e-3] * 2 + [9999.0, math.nan] + [1e-3] * 4
+    for number, variance in enumerate(variances):
+        joints = JointState(name=["left"], position=[50.0 * number % 256])
+        odometry, twist = Odometry(), TwistStamped()
+        odometry.pose.pose.position.y, odometry.pose.covariance[7] = 4.0, variance
+        twist.twist.linear.x = -3.0
+        bench.robot.set_clock((START + number) * DT)
+        for topic, message in (("/cmd", twist), ("/joints", joints), ("/odom", odometry)):
+            message.header.stamp = stamp_at((START + number) * DT)
+            if topic != "/cmd" or number < 6:
+                bench.robot.publish(topic, message)
+
+    speed, place, held = np.array([bench.estimate(START + k).state for k in range(4, 18)]).T
+    assert speed == pytest.approx(-10, abs=0.01)
+    assert place[4:] == pytest.approx([2, 2, 2, 2, 4, 4, 0, 0, 4, 4], abs=0.01)
+    assert held == pytest.approx([-3] * 6 + [0] * 8, abs=0.01)
 
 
 def test_nodes_with_sightings_alone_find_where_they_are(ros, tmp_path):
