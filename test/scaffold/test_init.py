@@ -183,8 +183,24 @@ def test_what_belongs_to_another_robot_or_is_no_sensor_is_left_out(init):
 
 
 def write_table(path, headings, columns, delimiter=","):
-    np.savetxt(path, np.column_stack(columns), "%.8f", delimiter, header=headings, comments="")
+    np.savetxt(
+        path,
+        np.column_stack(columns),
+        "%.8f",
+        delimiter,
+        header=headings,
+        comments="",
+        encoding="utf-8",
+    )
     return path
+
+
+@pytest.mark.parametrize("gap", [3.0, 0.15, 1 / 30])
+def test_the_step_is_a_round_period_or_that_of_a_round_rate(init, tmp_path, gap):
+    columns = [np.arange(50) * gap, np.sin(np.arange(50) / 9)]
+    draft = init(write_table(tmp_path / "log.csv", "time,height \uff08mm\uff09", columns))
+    assert draft.scenario.dt == pytest.approx(gap, rel=0.002)
+    assert draft.sources[0].scale == 0.001
 
 
 def test_a_table_with_units_in_its_headings(init, tmp_path):

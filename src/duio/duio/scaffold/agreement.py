@@ -10,6 +10,7 @@ import numpy as np
 
 from duio.scaffold.noise import clipped_mean_square
 from duio.scaffold.signals import Signal
+from duio_core.angles import wrap_rows
 from duio_core.linalg import Array
 
 AGREES = 0.7
@@ -109,9 +110,7 @@ def disagreement(signal: Signal, reference: Signal) -> tuple[float, float]:
 def are_equal(signal: Signal, other: Signal) -> bool:
     """Whether two sensors read one value, to within the noise of their samples."""
     first, second, _ = paired(signal, other)
-    difference = first - second
-    if period := signal.period or other.period:
-        difference = (difference + period / 2) % period - period / 2
+    difference = wrap_rows(first - second, np.full(len(first), signal.period or other.period))
     if len(difference) < _FEWEST_POINTS:
         return False
     return clipped_mean_square(difference) < _ABOVE_NOISE**2 * (signal.noise + other.noise)

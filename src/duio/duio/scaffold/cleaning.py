@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,16 +30,10 @@ _OTHER_VARIANCE = 10
 _LARGEST = 1e15
 
 
-def _numbers() -> array[float]:
-    return array("d")
-
-
-@dataclass
 class Samples:
-    source: Source
-    times: array[float] = field(default_factory=_numbers)
-    values: array[float] = field(default_factory=_numbers)
-    variances: array[float] = field(default_factory=_numbers)
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.times, self.values, self.variances = array("d"), array("d"), array("d")
 
     def add(self, time: float, value: Value) -> None:
         if isinstance(value, float) and abs(value) < _LARGEST:
@@ -55,24 +49,27 @@ class Samples:
             return None
         if quantity in POSITION + ATTITUDE and not np.ptp(value):
             return None
-        source, period = self.source, 0.0
-        guesses: list[str] = []
-        if quantity in ATTITUDE:
-            period = math.tau
-        elif quantity.endswith("position") and _wraps(value):
-            source, period = replace(source, wraps=math.tau), math.tau
-            guesses.append("it wraps once per turn")
+        wraps = quantity.endswith("position") and _wraps(value)
+        source = replace(self.source, wraps=math.tau) if wraps else self.source
+        period = math.tau * (wraps or quantity in ATTITUDE)
         value = _without_outliers(np.unwrap(value) if period else value)
-        stated = stated[stated > 0]
         noise = white_noise(time, value)
-        notable = 0.0
-        if 2 * len(stated) > len(value):
-            least, most = np.quantile(stated, [0.05, 0.95]).tolist()
-            if most > _OTHER_VARIANCE * min(least, noise) and not is_sentinel(least, 0.0):
-                notable = most
         return Signal(
-            sensor, quantity, source, time, value, noise, 0.0, period, notable, tuple(guesses)
+            *(sensor, quantity, source, time, value, noise),
+            period=period,
+            stated=_notable(stated, noise),
+            guesses=("it wraps once per turn",) * wraps,
         )
+
+
+def _notable(stated: Array, noise: float) -> float:
+    """Return the larger of the stated variances if they say more than `noise` can, else 0."""
+    known = stated[(stated > 0) & np.isfinite(stated)]
+    if 2 * len(known) <= len(stated):
+        return 0.0
+    least, most = np.quantile(known, [0.05, 0.95]).tolist()
+    is_notable = most > _OTHER_VARIANCE * min(least, noise) and not is_sentinel(least, 0.0)
+    return float(most) if is_notable else 0.0
 
 
 def _one_timeline(time: Array) -> tuple[Array, Array]:

@@ -65,9 +65,10 @@ def _jumps(plan: Plan) -> Iterator[str]:
 
 def _step(plan: Plan) -> float:
     """Return the period of the middle sensor: faster ones are averaged, slower ones waited for."""
-    gaps = {signal.sensor: signal.gap for _, signal in plan.rows}
-    rate = float(f"{1 / statistics.median_low(gaps.values()):.2g}")
-    return max(_SHORTEST_STEP, float(f"{1 / rate:.3g}"))
+    gap = statistics.median_low({signal.sensor: signal.gap for _, signal in plan.rows}.values())
+    # A driver is set to a round rate, or to a round period.
+    round_gaps = 1 / float(f"{1 / gap:.2g}"), float(f"{gap:.2g}")
+    return max(_SHORTEST_STEP, float(f"{min(round_gaps, key=lambda one: abs(one - gap)):.3g}"))
 
 
 def _nothing_usable(path: str, summary: str, survey: Survey) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from array import array
 from dataclasses import dataclass, replace
 
@@ -44,7 +45,7 @@ _UNITS = {
     r"mm|mm/s": 1e-3,
     r"cm|cm/s": 1e-2,
     r"km/h|kmh|kph": 1 / 3.6,
-    r"m|m/s|mps|rad|rad/s|m/s\^?[2²]|g": 1.0,
+    r"m|m/s|mps|rad|rad/s|m/s\^?2|g": 1.0,
 }
 
 
@@ -68,8 +69,8 @@ def meaning_of(column: Column) -> Meaning | str:
     """Return what a column holds, or why it is no sensor."""
     if isinstance(column, int):
         return Meaning(f"column {column}", f"column_{column}")
-    name, unit = column, ""
-    if match := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]|(.+)_(deg|dps|mm|cm|m|mps|rad|kmh)", column):
+    name, unit = unicodedata.normalize("NFKC", column), ""
+    if match := re.fullmatch(r"(.+?)\s*[(\[](.*)[)\]]|(.+)_(deg|dps|mm|cm|m|mps|rad|kmh)", name):
         name, unit = match[1] or match[3], (match[2] or match[4] or "").strip().lower()
     words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).lower()
     if _NO_SENSOR.search(words) or TIME.search(name):
@@ -113,10 +114,7 @@ def on_the_plane(found: dict[Meaning, Samples]) -> dict[Meaning, Samples]:
             offset = -scale * round(origin[meaning.quantity], 6)
             guess = f"metres {direction} of the first fix, good within a few kilometres"
             meaning = Meaning(meaning.sensor, quantity, guess=guess)
-            samples = replace(
-                samples,
-                source=replace(samples.source, scale=scale, offset=offset),
-                values=array("d", (scale * value + offset for value in samples.values)),
-            )
+            samples.source = replace(samples.source, scale=scale, offset=offset)
+            samples.values = array("d", (scale * value + offset for value in samples.values))
         placed[meaning] = samples
     return placed

@@ -38,11 +38,7 @@ _FIELDS = {
     IMU: _vector("orientation.", ATTITUDE)
     | _vector("angular_velocity.", ANGULAR)
     | _vector("linear_acceleration.", ACCELERATION),
-    "sensor_msgs/msg/NavSatFix": {
-        "x": "east",
-        "y": "north",
-        "z": "altitude",
-    },
+    "sensor_msgs/msg/NavSatFix": {"x": "east", "y": "north", "z": "altitude"},
     "sensor_msgs/msg/Range": {"range": "range"},
     "sensor_msgs/msg/Temperature": {"temperature": "temperature"},
     "sensor_msgs/msg/FluidPressure": {"pressure": "fluid_pressure"},

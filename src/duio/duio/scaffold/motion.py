@@ -17,8 +17,8 @@ _SPANS = (0.25, 0.5, 1.0, 2.0, 4.0)
 _NOISE_SHARE = 0.2
 # Seconds of a path that are long enough to bend, and too short for a gyro to drift.
 _STRETCH = 30.0
-# The direction of travel counts only above this share of the RMS speed.
-_MOVING = 0.5
+# The direction of travel counts only above this share of the RMS speed, and these deviations.
+_MOVING, _ABOVE_NOISE = 0.5, 4
 # The length of the mean of unit vectors from which they point one way: about ±0.25 rad.
 _ALIGNED = 0.88
 # A heading that is off the direction of travel by fewer radians than this is left alone.
@@ -103,21 +103,23 @@ def aligned_heading(pose: Sensor, warnings: list[str]) -> Signal | None:
     """Return the yaw, turned to point along the track; None if the body also moves sideways."""
     yaw = pose.signals["yaw"]
     velocity = rates_of(pose.signals["x"], pose.signals["y"])
-    course = _course(*velocity) if velocity else None
-    if course is None:
+    if velocity is None:
         return yaw
-    heading = np.interp(course.time, yaw.time, yaw.value)
+    east, north = velocity
+    usual, noise = math.hypot(east.rms, north.rms), math.sqrt(east.noise + north.noise)
+    moving = np.hypot(east.value, north.value) > max(_MOVING * usual, _ABOVE_NOISE * noise)
+    if moving.sum() < FEWEST_SAMPLES:
+        return yaw
+    course, heading = np.arctan2(north.value, east.value), np.interp(east.time, yaw.time, yaw.value)
     # Doubling the angles makes reversing look like driving forwards.
-    means = {s: np.exp(2j * (course.value - s * heading)).mean() for s in (1, -1)}
+    means = {s: np.exp(2j * (course - s * heading)[moving]).mean() for s in (1, -1)}
     sign = 1 if abs(means[1]) >= _ALIGNED else -1
     if abs(means[sign]) < _ALIGNED:
         return None
     offset = float(np.angle(means[sign])) / 2
-    assert velocity is not None
-    turned = sign * np.interp(velocity[0].time, yaw.time, yaw.value) + offset
     if sign > 0 and abs(offset) < _LEAST_OFFSET:
         return yaw
-    if _turned(velocity[0].value, velocity[1].value, turned)[0].mean() < 0:
+    if _turned(east.value, north.value, sign * heading + offset)[0].mean() < 0:
         offset = math.remainder(offset + math.pi, math.tau)
     quarters = round(offset / (math.pi / 2)) * math.pi / 2
     offset = round(quarters if abs(offset - quarters) < _LEAST_OFFSET else offset, 4)
@@ -146,17 +148,6 @@ def path_misfit(position: Sensor, speed: Signal, turn: Signal, sign: float) -> f
         both = float(np.sum(np.abs(measured) ** 2 + np.abs(reckoned) ** 2))
         misfit, size = misfit + both - 2 * abs(np.vdot(measured, reckoned)), size + both
     return float(misfit / size)
-
-
-def _course(east: Signal, north: Signal) -> Signal | None:
-    """Return the direction of travel, up to half a turn, while there is one."""
-    speed = np.hypot(east.value, north.value)
-    usual = math.hypot(east.rms, north.rms)
-    moving = speed > max(_MOVING * usual, 4 * math.sqrt(east.noise + north.noise))
-    if moving.sum() < FEWEST_SAMPLES:
-        return None
-    angle = np.unwrap(2 * np.arctan2(north.value, east.value)[moving]) / 2
-    return replace(east, time=east.time[moving], value=angle, noise=east.noise / usual**2)
 
 
 def _padded(signals: dict[str, Signal], names: tuple[str, ...], time: Array) -> list[Array]:

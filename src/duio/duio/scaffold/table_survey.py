@@ -56,9 +56,9 @@ def _survey(path: Path, name: str | None, survey: Survey) -> None:
         for index in sorted(set(range(file.header.width)) - set(time.columns)):
             column = _column(file, index)
             cells = [row.cell(index) for row in first if not is_blank(row.cell(index))]
-            if 2 * sum(map(is_number, cells)) < len(cells):
-                survey.skipped[f"{prefix}column {file.header.label(index)}"] = "not numbers"
-            elif isinstance(meaning := meaning_of(column), str):
+            is_numeric = 2 * sum(map(is_number, cells)) >= len(cells)
+            meaning = meaning_of(column) if is_numeric else "not numbers"
+            if isinstance(meaning, str):
                 survey.skipped[f"{prefix}column {file.header.label(index)}"] = meaning
             else:
                 columns[column] = meaning
