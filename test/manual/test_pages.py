@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from manual_pages import DOCS, EXAMPLES, PAGES, blocks
+from manual_pages import DOCS, EXAMPLES, PAGES, ROOT, blocks
 
 import duio
 
@@ -50,3 +50,12 @@ def test_every_public_name_is_documented():
     for name in set(duio.__all__) - {"__version__"}:
         assert getattr(duio, name).__doc__
         assert f"`{name}" in manual
+
+
+@pytest.mark.parametrize("page", [ROOT / "CONTRIBUTING.md", DOCS / "architecture.md"])
+def test_the_files_that_are_named_exist(page):
+    folders = [*ROOT.glob("duio_*"), ROOT / "src", ROOT / "test"]
+    paths = [path.as_posix() for folder in folders for path in folder.rglob("*")]
+    named = re.findall(r"`([a-z_/.]+(?:\.py|\.json|\.yaml|/))`", prose(page))
+    assert named
+    assert [n for n in named if not any(p.endswith(f"/{n.rstrip('/')}") for p in paths)] == []
