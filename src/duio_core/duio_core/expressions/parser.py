@@ -43,7 +43,7 @@ def parse(text: str, names: Collection[str], constants: Mapping[str, float]) -> 
         raise ExpressionError(
             f"{len(text):,} characters exceed an expression's limit of {limits.EXPRESSION_LENGTH:,}"
         )
-    spelt = text.replace("\N{MINUS SIGN}", "-")
+    spelt = re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", text)
     return Expression(text, _Parser(spelt, names, {"pi": math.pi, **constants}).whole())
 
 
