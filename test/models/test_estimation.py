@@ -165,3 +165,18 @@ def test_a_fix_that_is_off_in_x_is_not_trusted_in_y():
 
     assert after([5, 0.3, 0.1]) == pytest.approx(after([math.nan, math.nan, 0.1]))
     assert after([0.3, 0.3, 0.1])[1] > 0.01
+
+
+@pytest.mark.parametrize("quantities", [["range"], ["bearing"], ["range", "bearing"], ["x", "y"]])
+def test_an_unknown_pose_is_found_from_the_first_sightings(quantities):
+    posts = {1: [4, 0], 2: [-3, 4], 3: [-2, -5], 4: [6, 6], 5: [0, 0]}
+    nodes = {"n": {"sightings": {"noise": dict.fromkeys(quantities, 1e-4)}}}
+    scenario = duio.scenario_from_arrays(dt=0.1, model="unicycle", targets=posts, nodes=nodes)
+    for x, y, yaw in np.random.RandomState(1).uniform(-1, 1, (12, 3)) * [9, 9, math.pi]:
+        seen = []
+        for name, at in posts.items():
+            z = (complex(*at) - complex(x, y)) * np.exp(-1j * yaw)
+            exact = {"range": abs(z), "bearing": np.angle(z), "x": z.real, "y": z.imag}
+            seen.append((name, [exact[quantity] for quantity in quantities]))
+        estimate = duio.Observer(scenario, None, "n").step([], sightings=seen)
+        assert estimate.state[:2] == pytest.approx([x, y], abs=0.02)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from duio_core.linalg import Array
-from duio_observer.estimators.online import gate, kalman
+from duio_observer.estimators.online import gate, kalman, restarts
 from duio_observer.estimators.online.isolation.verdict import Standing
 from duio_observer.estimators.online.kalman import Gaussian, Innovation
 from duio_observer.estimators.online.measurement import Group, Measurement, Stacker
@@ -97,11 +98,20 @@ class Filter:
         ):
             return measurement
         for _ in range(_RELINEARISATIONS):
-            innovation = gate.screen(self._model, prior, measurement, self._least_gate)[1]
+            _, innovation, outliers = gate.screen(self._model, prior, measurement, self._least_gate)
             point, before = prior.x + innovation.gain.dot(innovation.e), point
-            if np.all(measurement.C.dot(point - before) ** 2 < measurement.R.diagonal()):
+            if settled := restarts.has_settled(measurement, point - before):
                 break
             measurement = self._at(point, prior, samples)
+        if settled and not outliers:
+            return measurement
+        fewest = len(outliers) + len(measurement.undefined) if settled else math.inf
+        for other in restarts.minima(prior, lambda x: self._at(x, prior, samples)):
+            outliers = gate.screen(self._model, prior, other, self._least_gate)[2]
+            if (count := len(outliers) + len(other.undefined)) < fewest:
+                measurement, fewest = other, count
+            if not fewest:
+                break
         return measurement
 
     def _at(self, point: Array, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:
