@@ -9,6 +9,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 
 import duio
+from duio.bundled import locate
 from duio_core.gains_file import save_gains
 from duio_core.scenario_file import save_scenario
 from duio_msgs.msg import DesignStatus, Report
@@ -75,6 +76,15 @@ def test_a_long_redesign_neither_blocks_the_design_node_nor_delays_its_end(
     design.send_signal(number)
     assert ros.finish(design, SECONDS_TO_END) == 0
     assert all(line.startswith("[INFO]") for line in design.output.splitlines())
+
+
+def test_a_signal_while_redesigns_are_prepared_is_a_clean_end(ros):
+    designs = ros.listen(DesignStatus, "/duio/design/status", qos.LATCHED)
+    design = ros.start_node("duio_design", scenario=locate("ring5"))
+    ros.wait_for(lambda: designs)
+    ros.parameters("/duio/design", "scenario")
+    design.terminate()
+    assert ros.finish(design, SECONDS_TO_END) == 0, design.output
 
 
 def test_an_impossible_scenario_ends_the_design_node_with_the_reason(ros, tmp_path):
