@@ -11,8 +11,6 @@ from duio.bundled import locate
 from duio_msgs.msg import DesignStatus, Estimate, Report, Truth
 from duio_ros import qos
 
-pytestmark = pytest.mark.real_time
-
 ALL = ("n1", "n2", "n3", "n4", "n5")
 WHOLE = "for the whole network"
 # Designed for loss, so that a busy machine's late estimates do not pass for a cut link.

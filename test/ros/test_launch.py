@@ -40,7 +40,6 @@ def ends_on_ctrl_c(ros, process):
     assert "escalating" not in process.output
 
 
-@pytest.mark.real_time
 def test_ring5_runs_until_ctrl_c(ros):
     estimates = [ros.listen(Estimate, f"/duio/n{number}/estimate") for number in range(1, 6)]
     process = launch(ros, "ring5", method="min_variance")

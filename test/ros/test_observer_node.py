@@ -279,7 +279,6 @@ def test_a_node_says_which_setting_is_wrong(ros, files, changes, reason):
     assert "Traceback" not in observer.output
 
 
-@pytest.mark.real_time
 def test_a_namesake_and_a_stranger_are_reported_and_not_used(ros, tmp_path, files):
     diagnostics = ros.diagnostics()
     estimates, truths = (

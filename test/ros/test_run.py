@@ -153,7 +153,6 @@ def test_real_time_in_another_namespace(ros, tmp_path):
     assert stamps[-1] - stamps[0] > 0.8 * 0.1 * (truths[-1].step - truths[0].step) > 0
 
 
-@pytest.mark.real_time
 def test_two_shares_form_one_network_that_a_second_plant_may_not_join(ros, tmp_path):
     scenario = write(tmp_path, CART)
     truths, estimates = (
