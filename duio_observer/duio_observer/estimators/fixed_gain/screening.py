@@ -38,6 +38,11 @@ def weigh(
     return 0.0 if odds <= -evidence else min(evidence + min(odds, most), ALARM)
 
 
+def unremarkable_distance(degrees_of_freedom: int) -> float:
+    """Return the Mahalanobis distance up to which a step adds no evidence."""
+    return math.sqrt(_PER_ROW * degrees_of_freedom / _PER_NIS)
+
+
 class Screen:
     """Its methods complete a state that is still being made."""
 

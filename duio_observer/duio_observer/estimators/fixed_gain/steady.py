@@ -14,7 +14,7 @@ import numpy as np
 from duio_core.records import Status
 from duio_observer.estimators.fixed_gain.error_samples import COLUMNS, table_index
 from duio_observer.estimators.fixed_gain.health import Prediction
-from duio_observer.estimators.fixed_gain.screening import ALARM, weigh
+from duio_observer.estimators.fixed_gain.screening import ALARM, unremarkable_distance, weigh
 from duio_observer.estimators.fixed_gain.state import SharedEstimate, State, Stepped
 from duio_observer.estimators.fixed_gain.update import Updates
 from duio_observer.estimators.interface import FINAL, LARGEST_VALUE
@@ -36,6 +36,8 @@ class SteadyStep(threading.local):
         rows = tuple(range(len(node.C)))
         update = updates.step(rows, tuple(range(len(neighbours))), True)
         matrix, testable = update.matrix, update.testable
+        multiply, quiet = matrix.dot, min(gate, unremarkable_distance(testable))
+        draws, states, carried_rows = updates.draws, updates.x, updates.carried
         operand, product = (np.zeros((size, COLUMNS)) for size in matrix.shape[::-1])
         slots = operand[updates.u.stop :].reshape(len(neighbours), len(node.A), COLUMNS)
         slot_of = dict(zip(neighbours, slots, strict=True))
@@ -47,39 +49,30 @@ class SteadyStep(threading.local):
             old: State, samples: Reading, messages: Sequence[SharedEstimate]
         ) -> Stepped | None:
             """Return None if anything is unusual."""
-            unheard = slot_of.copy()
+            last, unheard = old.step, slot_of.copy()
             for other in messages:
                 slot = unheard.pop(other.node, None)
-                if slot is None or other.status or other.step != old.step or other.round != FINAL:
+                if slot is None or other.status or other.step != last or other.round != FINAL:
                     return None
                 if other.deficiency > deficiency or not other.unbiased:
                     return None
                 slot[...] = other.samples
-            if unheard or old.outliers.streaks or not hypot(*samples.y.tolist()) < LARGEST_VALUE:
+            outliers, evidence, now = old.outliers, old.evidence, last + 1
+            if unheard or outliers.streaks or not hypot(*samples.y.tolist()) < LARGEST_VALUE:
                 return None
-            now = old.step + 1
-            carried[...], noise[...] = old.carried, updates.draws[table_index(now)]
+            carried[...], noise[...] = old.carried, draws[table_index(now)]
             y[...], u[...] = samples.y, samples.u
-            new = matrix.dot(operand, product).copy()
-            x = new[updates.x]
+            new = multiply(operand, product).copy()
+            x, kept = new[states], new[carried_rows]
             distance = hypot(*whitened.tolist())
-            evidence = weigh(old.evidence, distance * distance, testable)
-            if distance > gate or evidence >= ALARM:
-                return None
+            if evidence or distance > quiet:
+                evidence = weigh(evidence, distance * distance, testable)
+                if distance > gate or evidence >= ALARM:
+                    return None
             if not (now % _STEPS_BETWEEN_CHECKS or prediction.has_settled(x)):
                 return None
             estimate = SharedEstimate(name, now, FINAL, x, variance, _OK, (), True, deficiency)
-            state = State(
-                now,
-                new[updates.carried],
-                old.health,
-                old.outliers,
-                (),
-                new,
-                rows,
-                estimate,
-                evidence,
-            )
+            state = State(now, kept, old.health, outliers, (), new, rows, estimate, evidence)
             return state, estimate, estimate
 
         self.step = step
