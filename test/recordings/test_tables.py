@@ -188,6 +188,7 @@ def test_numbered_columns_in_other_tables(read):
     assert read("0 1.5 2\n1  2.5 3\n", [Source(column=3)], 1)[0][1] == (1, [(0, 1, 3)])
     assert read("2024-02-29 00:00:01,5\n", [Source(column=2)], 1)[0][0].arrival == LEAP_DAY + 1
     assert read("Time,0,1\n0,5,6\n", [Source(column=1)])[0] == [(0, [(0, 0, 6)])]
+    assert read(",0,1\n0,5,6\n", [Source(column=1)], "0")[0] == [(5, [(0, 5, 6)])]
     lost = ECHO.replace("\n", "\nA message was lost!!!\n\ttotal count: 1\n", 1)
     records, warnings = read(lost, [Source(column=5)], (1, 2))
     assert (len(records), "skipped 2 row(s)" in warnings) == (3, True)
@@ -203,6 +204,7 @@ def test_numbered_columns_in_other_tables(read):
         (3, (1, 2), "line 1, column 3: 'map' is not a number"),
         (5, (1, 4), "line 1, column 4: '1.5' is not a whole number of nanoseconds"),
         (4, None, "recording.time_column, by its number"),
+        ("0", (1, 2), "has no header, so no column '0'.*numbers, from 1"),
         ("x", 1, "has no header, so no column 'x'"),
     ],
 )

@@ -86,9 +86,13 @@ def find_header(path: Path, text: TextIO, columns: Sequence[Column]) -> Header:
 
 def _by_names(head: list[str], columns: set[str]) -> Header | None:
     wanted = [{_fold(column), _fold(_without_unit(column))} for column in columns]
+    # A row of data may hold the 0 that a user counts from. pandas's header counts on from it.
+    are_numbers = all(map(str.isdigit, columns))
     best, most = None, (0, 0)
     for delimiter in _DELIMITERS:
         for line, names in _split(head, delimiter):
+            if are_numbers and not _counts_from_zero(names):
+                continue
             folded = set(map(_fold, names))
             named = sum(not spellings.isdisjoint(folded) for spellings in wanted)
             # Spaces would split any title, or any one name, into many words.
@@ -139,6 +143,11 @@ def _split(head: list[str], delimiter: str) -> Iterator[tuple[int, tuple[str, ..
             cells = tuple(cell.strip() for cell in row)
             if any(cells):
                 yield rows.line_num, cells[1:] if delimiter == " " and cells[0] == "#" else cells
+
+
+def _counts_from_zero(row: tuple[str, ...]) -> bool:
+    numbers = list(filter(is_number, row))
+    return numbers == [*map(str, range(len(numbers)))]
 
 
 def _words(row: tuple[str, ...]) -> int:
