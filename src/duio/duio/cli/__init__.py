@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import sys
@@ -12,6 +13,8 @@ def main() -> int:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     # The matrices are small, and more threads only get in each other's way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports and steps make many objects and few cycles, so look for those less often.
+    gc.set_threshold(20_000)
 
     from duio.cli.interface import duio
     from duio_core.errors import DuioError
