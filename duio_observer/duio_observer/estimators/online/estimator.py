@@ -208,7 +208,7 @@ class OnlineEstimator:
         if last.verdicts:
             faults += dict.fromkeys(source_faults(self._scenario, last).values())
         elif alarm.is_rising(state.watch.alarms, state.window, state.watch.settled + 1):
-            faults += [health.Misfit()] * (health.Misfit() not in faults)
+            faults.append(health.Misfit())
         faults += dropouts(state.timings, self._availability)
         return OnlineEstimate(x, variance, health.status_of(faults), tuple(faults)), usual
 

@@ -17,8 +17,6 @@ from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.prediction import UNKNOWN
 from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
-# One outlier is chance. This many steps of them in a row mean that the estimate may be wrong.
-_SUSPICIOUS_STRIKES = 2
 # While nodes are out of reach, a variance that has grown so many times is worth a warning.
 _GROWTH = 9.0
 # A state that owes this share of its variance to an unknown one is no better known.
@@ -104,9 +102,7 @@ def filter_faults(model: NetworkModel, filtered: Filtered) -> list[Fault]:
     faults: list[Fault] = [Undefined(model.names[row]) for row in filtered.undefined_states]
     for source in dict.fromkeys(filtered.undefined_sources):
         faults.append(Undefined(_label(model, source)))
-    if filtered.strikes and max(filtered.strikes.values()) >= _SUSPICIOUS_STRIKES:
-        faults.append(Misfit())
-    elif gate.unconfirmed(filtered.credit):
+    if gate.unconfirmed(filtered.credit):
         faults.append(Unconfirmed())
     return faults
 

@@ -14,7 +14,7 @@ from duio_observer.estimators.online.window import Window
 # and two do. A healthy source raises one less than once in 10⁶ samples.
 _ALLOWANCE, _CAP, _RAISED = 4.0, 25.0, 30.0
 # An alarm ends a few samples after the misfit. A silent source's fades by so much a step.
-_HIGHEST, _FADING = 42.0, 0.1
+_HIGHEST, _FADING = 42.0, 0.3
 # A step whose samples misfit by less than this in all is not looked into before it has settled.
 _NOTABLE = 16.0
 
@@ -40,7 +40,7 @@ def accumulated(sums: Sums, window: Window, step: int) -> Sums:
     if filtered.gated is not before.gated:
         for source, count in filtered.gated.items():
             if count > before.gated.get(source, 0):
-                gains[source] = _CAP - _ALLOWANCE
+                gains[source] = gains.get(source, 0.0) + _CAP - _ALLOWANCE
     return {
         source: min(total, _HIGHEST)
         for source in {*sums, *gains}
