@@ -184,6 +184,36 @@ def test_a_gps_decides_between_a_gyro_and_the_wheels(tmp_path):
     assert result.sigmas[-10:].max() < 4.5
 
 
+def test_a_bias_state_does_not_hide_a_reversed_gyro(tmp_path):
+    text = """
+    dt: 0.1
+    plant:
+      states: [w, bias]
+      A: [[1, 0], [0, 1]]
+      process_noise: [1.0e-4, 1.0e-8]
+    nodes:
+      gyro: {C: [1, 1], noise: 1.0e-4}
+      left: {C: [1, 0], noise: 4.0e-4}
+      right: {C: [1, 0], noise: 4.0e-4}
+    graph: {edges: full}
+    design: {method: online}
+    simulation: {x0: [0.5, 0.05]}"""
+    result = run(load(tmp_path, text), 80, fault("gyro", Cause.REVERSED, 0, 20, 50))
+    assert result.left_out() == result.left_out(49) == {"gyro"}
+    assert result.ok[-1].all()
+    assert result.sigmas[40:].max() < 4.5
+
+
+def test_the_only_compass_sticks_and_no_other_sensor_is_left_out(tmp_path):
+    nodes = """nodes:
+      compass: {measures: [yaw], noise: 1.0e-4}
+      wheels: {measures: [w, v], noise: 4.0e-4}
+      gyro: {measures: [w], noise: 1.0e-4}"""
+    result = run(load(tmp_path, ROVER + nodes), 70, fault("compass", Cause.STUCK, 0, 15))
+    assert result.left_out() <= {"compass"}
+    assert not result.ok[22:].any()
+
+
 def test_a_compass_is_judged_across_the_wrap(tmp_path):
     nodes = """nodes:
       a: {measures: [yaw, x, y], noise: 4.0e-4}

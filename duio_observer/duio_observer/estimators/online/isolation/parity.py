@@ -8,7 +8,8 @@ one deviation in each single sample, which gives the precision Λ of all residua
                            and the others say that those are off by Λ_SS⁻¹ u_S
 
 So one pass tests every source against all the others. The running estimate only serves as the
-point of linearisation, and a source that has misled it gains nothing by that.
+point of linearisation, and a source that has misled it gains nothing by that. Only a source's own
+bias keeps its prior: else it could explain any error of that source.
 """
 
 from __future__ import annotations
@@ -18,6 +19,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from duio_core.linalg import Array
 from duio_observer.estimators.online import kalman
@@ -34,6 +36,8 @@ from duio_observer.estimators.online.sources import SourceId
 _NO_PRIOR = 1e8
 # In units of a sample's own precision. It keeps an error that no other sample can see finite.
 _RIDGE = 1e-9
+
+Mask = NDArray[np.bool_]
 
 
 class Step(NamedTuple):
@@ -132,6 +136,7 @@ class Stretch:
                 places = self._places.setdefault(source, [])
                 places += range(self._size + start, self._size + stop)
             self._size, before = self._size + len(measurement.e), belief
+        self._shared = ~_biases(self._steps, len(before.x))
 
     def parity(self, unmodelled: SourceId | None = None) -> Parity:
         """What the source `unmodelled` measures may move in any way, whatever the model says."""
@@ -140,7 +145,7 @@ class Stretch:
         # The last column of X is the deviation from the running estimate. The others are its
         # response to each sample's error.
         X = np.zeros((n, size + 1))
-        belief = Gaussian(np.zeros(n), start.P + _NO_PRIOR * np.eye(n), start.D)
+        belief = Gaussian(np.zeros(n), start.P + np.diag(_NO_PRIOR * self._shared), start.D)
         deviations, at, freedom = np.empty(size), 0, size
         residuals, weighted = np.empty((size, size + 1)), np.empty((size, size + 1))
         for (drift, A, Q, W, (e, C, R, *_)), free in zip(
@@ -173,8 +178,21 @@ class Stretch:
             C, groups = step.measurement.C, step.measurement.groups
             rows = [row for one, a, b in groups if one == source for row in range(a, b)]
             if rows:
-                lengths = np.maximum(np.linalg.norm(C[rows], axis=1), 1e-100)
-                directions.append(C[rows].T / lengths)
+                seen = C[rows] * self._shared
+                directions.append(seen.T / np.maximum(np.linalg.norm(seen, axis=1), 1e-100))
             else:
                 directions.append(directions[-1] if directions else None)
         return directions[::-1]
+
+
+def _biases(steps: Sequence[_Linearised], n: int) -> Mask:
+    """Return the states that are coupled to no other, and that one source sees beside another."""
+    coupled, seen = np.zeros((n, n), bool), dict[SourceId, Mask]()
+    for _, A, _, _, (_, C, _, groups, *_) in steps:
+        coupled |= A != 0
+        for source, start, stop in groups:
+            seen[source] = C[start:stop].any(axis=0) | seen.get(source, False)
+    np.fill_diagonal(coupled, False)
+    sees = np.array([*seen.values()], bool).reshape(-1, n)
+    private = (sees.sum(axis=0) == 1) & ~(coupled | coupled.T).any(axis=0)
+    return np.asarray(private & sees[(sees & ~private).any(axis=1)].any(axis=0))
