@@ -119,3 +119,12 @@ def test_a_suggested_rate_leaves_nothing_missing(replay):
     document["nodes"]["q"]["sources"][0] |= yaml.safe_load(line)
     after = replay(document, slow, "--json")[1]
     assert (after["missing"], after["fits"], after["suggested_rate"]) == (0, True, None)
+
+
+@pytest.mark.parametrize("fault", ["sign", "scale", "jump"])
+def test_of_three_sensors_the_table_names_only_the_faulty_one(replay, fault):
+    text = replay(scenario({"p": "a", "q": "b", "r": "c"}), FAULTS[fault], "--method", "online")
+    assert [line[0] for line in text.splitlines() if "fault for" in line] == ["q"]
+    (named,) = [line for line in text.splitlines() if line.startswith("Fault: ")]
+    assert "b of q" in named
+    assert "try noise" not in text

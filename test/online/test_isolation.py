@@ -7,9 +7,10 @@ import pytest
 from faulty_sensors import KINDS, fault, random_trial, run
 
 import duio
+from duio_observer.estimators.online import is_decided
 from duio_observer.estimators.online.isolation.faults import Disagreement, FaultySource
 from duio_observer.estimators.online.isolation.judge import Judge
-from duio_observer.estimators.online.isolation.verdict import LIFETIME, Cause
+from duio_observer.estimators.online.isolation.verdict import LIFETIME, Cause, Signature
 from duio_observer.sensing.samples import Sighting
 
 NOISE = 0.02
@@ -250,3 +251,14 @@ def test_random_networks_name_the_right_sensor(seed):
     assert result.left_out() == {node}
     assert {found.cause for found in result.of_kind(FaultySource, stop - 1)} == {kind}
     assert not result.of_kind(FaultySource | Disagreement, -1)
+
+
+def test_a_disagreement_is_decided_only_by_a_fault_of_one_of_its_sources():
+    dispute = Disagreement(("/imu z of imu", "/scan of mast"), Cause.BIASED)
+
+    def faulty(source):
+        return [FaultySource(source, Cause.BIASED, Signature(Cause.BIASED))]
+
+    assert is_decided(dispute, faulty("/imu z of imu"))
+    assert is_decided(dispute, faulty("the range in /scan of mast"))
+    assert not is_decided(dispute, [dispute, *faulty("/rear/imu z of imu")])

@@ -20,6 +20,8 @@ def sources_text(advice: Advice, scenario: Scenario) -> str:
         for s in sources
     ]
     lines = [table(_HEADER, rows)]
+    if faults := dict.fromkeys(source.fault for source in sources if source.fault):
+        lines += ["", *(f"Fault: {fault}." for fault in faults)]
     if advice.edits:
         lines += [
             "",
@@ -45,7 +47,7 @@ def _unexplained(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
 
 def _verdict(source: SourceSummary) -> str:
     if source.fault:
-        text = f"fault for {source.fault_seconds:g} s: {source.fault}"
+        text = f"fault for {source.fault_seconds:g} s: see below"
     elif source.noise is None:
         return "(an input)" if source.skipped is None else "(sightings)"
     elif source.innovation_ratio is None:

@@ -87,6 +87,9 @@ class Adviser:
         return record
 
     def advise(self, trial: Trial) -> Advice:
+        faults = {fault for tally in self._tallies.values() for fault in tally.faults}
+        for tally in self._tallies.values():
+            tally.forget_decided(faults)
         whole = _Outcome([], self._scenario, self._tallies, _innovations(self._tallies))
         start = self._start or whole.innovations
         # A row whose start is unlike its whole run can be neither tried nor judged there.
@@ -105,7 +108,9 @@ class Adviser:
             return _Outcome(edits, scenario, tallies, _innovations(tallies) | unlike)
 
         best = _with_settings(whole, attempt)
-        if not any(_is_excess(each.ratio) for each in unlike.values()):
+        # A faulty source spoils every innovation, and enough noise would hide it.
+        is_faulty = any(tally.faults for tally in best.tallies.values())
+        if not is_faulty and not any(_is_excess(each.ratio) for each in unlike.values()):
             best = _with_noises(best, attempt, set(unlike))
         sources = [
             _advised(summary, (name, index), best)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -11,6 +11,7 @@ from duio.offline.innovations import Innovations, fits
 from duio_core.linalg import Array
 from duio_core.scenario import Node
 from duio_observer.estimators.interface import Fault, RowOutcome
+from duio_observer.estimators.online import is_decided
 from duio_observer.sensing.channel import Channel, SightingChannel, ValueChannel
 from duio_observer.sensing.stamped_feed import StampedFeed
 
@@ -114,6 +115,15 @@ class SourceTally:
         usual = period / clock.gap if clock.gap else 1.0
         slow = share > 0 and max(share, usual) < _SLOW * self._availability(index)
         return share / period if slow else None
+
+    @property
+    def faults(self) -> set[Fault]:
+        return {fault for row in (*self.rows, self._sightings) for fault in row.faults}
+
+    def forget_decided(self, faults: Collection[Fault]) -> None:
+        """Drop each disagreement that one of these faults has decided, so as not to blame both."""
+        for row in (*self.rows, self._sightings):
+            row.faults = {one: n for one, n in row.faults.items() if not is_decided(one, faults)}
 
     def summarise(self) -> list[SourceSummary]:
         """Return one for each channel of the feed, without any advice."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from duio_core.records import Status
+from duio_core.records import Fault, Status
 from duio_core.scenario import Scenario
 from duio_observer.estimators.online.filter import Filtered
 from duio_observer.estimators.online.health import listed
@@ -43,6 +44,15 @@ class Disagreement:
     def __str__(self) -> str:
         how = " in sign" * (self.cause is Cause.REVERSED)
         return f"{listed(self.sources)} disagree{how}, and no other sensor tells which is wrong"
+
+
+def is_decided(fault: Fault, others: Iterable[Fault]) -> bool:
+    """Whether it is a disagreement, and one of the others names the source that was wrong."""
+    if not isinstance(fault, Disagreement):
+        return False
+    # A label of sightings may begin with the quantity that is wrong.
+    named = [f" in {one.source}" for one in others if isinstance(one, FaultySource)]
+    return any(name.endswith(f" in {source}") for name in named for source in fault.sources)
 
 
 def source_faults(
