@@ -15,8 +15,6 @@ from duio_observer.estimators.online.window import Window
 _ALLOWANCE, _CAP, _RAISED = 4.0, 25.0, 30.0
 # An alarm ends a few samples after the misfit. A silent source's fades by so much a step.
 _HIGHEST, _FADING = 42.0, 0.3
-# A step whose samples misfit by less than this in all is not looked into before it has settled.
-_NOTABLE = 16.0
 
 Sums = Mapping[SourceId, float]
 
@@ -24,6 +22,8 @@ Sums = Mapping[SourceId, float]
 def accumulated(sums: Sums, window: Window, step: int) -> Sums:
     """Add what the filter made of this step's samples."""
     index = step - window.first
+    if not sums and not _is_notable(window, index):
+        return sums
     filtered = window.filtered[index]
     before = window.filtered[index - 1] if index else window.checkpoint
     gains: dict[SourceId, float] = {}
@@ -49,10 +49,6 @@ def accumulated(sums: Sums, window: Window, step: int) -> Sums:
     }
 
 
-def is_raised(sums: Sums) -> bool:
-    return bool(sums) and max(sums.values()) > _RAISED
-
-
 def is_stirred(sums: Sums) -> bool:
     """Whether a source has just given as much as one outlier, which is all that a jump does."""
     return bool(sums) and max(sums.values()) >= _CAP - _ALLOWANCE - _FADING
@@ -63,10 +59,18 @@ def is_rising(sums: Sums, window: Window, start: int) -> bool:
 
     Only their misfits count, since a sample also fits when nothing has come yet to contradict it.
     """
-    place = max(0, start - window.first)
-    gated = (window.filtered[place - 1] if place else window.checkpoint).gated
-    for step, filtered in enumerate(window.filtered[place:], window.first + place):
-        one = filtered.innovation
-        if filtered.gated is not gated or (one and one.e.dot(one.precision).dot(one.e) > _NOTABLE):
-            sums, gated = accumulated(sums, window, step), filtered.gated
-    return is_raised(sums)
+    for index in range(max(0, start - window.first), len(window.filtered)):
+        if _is_notable(window, index):
+            sums = accumulated(sums, window, window.first + index)
+    return bool(sums) and max(sums.values()) > _RAISED
+
+
+def _is_notable(window: Window, index: int) -> bool:
+    """Whether a step has an outlier, or fails a chi-square test. Few healthy ones do."""
+    filtered = window.filtered[index]
+    if filtered.gated is not (window.filtered[index - 1] if index else window.checkpoint).gated:
+        return True
+    if filtered.innovation is None:
+        return False
+    e = filtered.innovation.e
+    return bool(e.dot(filtered.innovation.precision).dot(e) > min(_CAP, _ALLOWANCE + 2 * len(e)))
