@@ -68,6 +68,15 @@ class _Outcome(NamedTuple):
         ]
         return self.worst + DEFAULT_GATE**2 * max(shares, default=0.0)
 
+    def beats(self, other: _Outcome) -> bool:
+        """Degraded steps count too: nodes that have split apart each fit their own sensor."""
+
+        def trouble(outcome: _Outcome) -> float:
+            shares = [each.degraded_steps / max(1, each.steps) for each in outcome.tallies.values()]
+            return outcome.misfit + DEFAULT_GATE**2 * max(shares)
+
+        return trouble(self) < _CLEARLY_BETTER * trouble(other)
+
 
 class Adviser:
     def __init__(self, scenario: Scenario, tallies: Tallies) -> None:
@@ -128,7 +137,7 @@ def _with_settings(best: _Outcome, attempt: Attempt) -> _Outcome:
     for remedy in timing_remedies(original, tallies):
         tried = attempt(remedy)
         works = tried and not timing_faults(tried.scenario, tried.tallies)
-        if tried and works and (not best.edits or tried.misfit < _CLEARLY_BETTER * best.misfit):
+        if tried and works and (not best.edits or tried.beats(best)):
             best = tried
     if _is_excess(best.misfit) and (edits := stated_variances(original, tallies)):
         tried = attempt([*best.edits, *edits])

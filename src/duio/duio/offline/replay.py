@@ -228,9 +228,10 @@ class Replay:
                 yield Event(reading.step * dt, "reset", "time jumped, so the observers restart")
             if self._baselines:
                 self._baselines.add(stepper.name, reading)
-            self._tallies[stepper.name].note(outcomes, reading.y)
+            belief = stepper.belief()
+            self._tallies[stepper.name].note(outcomes, reading.y, belief)
             used = np.where([row.used for row in outcomes[: len(reading.y)]], reading.y, np.nan)
-            yield from self._collector.add(stepper.name, reading.step, stepper.belief(), used)
+            yield from self._collector.add(stepper.name, reading.step, belief, used)
         if self._now >= self._reviewed + dt:
             self._reviewed = max(self._reviewed + dt, self._now - dt)
             if event := self._network.review():

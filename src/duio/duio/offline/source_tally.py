@@ -9,6 +9,7 @@ from typing import Literal
 
 from duio.offline.innovations import Innovations, fits
 from duio_core.linalg import Array
+from duio_core.records import Belief, Status
 from duio_core.scenario import Node
 from duio_observer.estimators.interface import Fault, RowOutcome
 from duio_observer.estimators.online import is_decided
@@ -67,13 +68,14 @@ class RowTally:
 class SourceTally:
     def __init__(self, node: Node, feed: StampedFeed) -> None:
         self._node, self._feed = node, feed
-        self.steps = 0
+        self.steps = self.degraded_steps = 0
         self.rows = [RowTally() for _ in feed.samples_taken]
         self._sightings = RowTally()
 
-    def note(self, outcomes: Sequence[RowOutcome], y: Array) -> None:
+    def note(self, outcomes: Sequence[RowOutcome], y: Array, belief: Belief | None) -> None:
         """Count the step that the observer has just done."""
         self.steps += 1
+        self.degraded_steps += belief is not None and belief.status is Status.DEGRADED
         counts, values = self._feed.samples_taken, y.tolist()
         for index, (used, gated, innovation, variance, fault) in enumerate(outcomes):
             row = self.rows[index] if index < len(values) else self._sightings
