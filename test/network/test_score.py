@@ -103,12 +103,13 @@ def test_nodes_with_a_part_each_are_still_scored_alone(
 
 
 def test_overconfidence_shows(walkers, duio_command, tmp_path):
-    document = walkers[0]
-    for node in document["nodes"].values():
-        node.update(noise=node["noise"] / 9, gate=1000)
-    score = replayed(duio_command, tmp_path, document, "--json", "--method", "min_variance")[
-        "score"
-    ]
+    """Every sensor has the same bias, which no estimator can notice."""
+    document, x, _ = walkers
+    table = np.column_stack([np.arange(STEPS) / 10, x + 2 * NOISE["a"] ** 0.5])
+    header = ",".join(["time", *AXES])
+    np.savetxt(tmp_path / "truth.csv", table, delimiter=",", header=header, comments="")
+    words = ("--json", "--method", "min_variance")
+    score = replayed(duio_command, tmp_path, document, *words)["score"]
     assert score["beyond_3_sigma"] > 0.1 and score["nees"] > 4
 
 
