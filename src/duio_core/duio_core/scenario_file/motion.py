@@ -46,7 +46,7 @@ def _read_constants(keys: Layers, shared: Mapping[str, float], is_part: bool) ->
             hint = suggest(key.text, defaults)
             if key.text not in defaults and (is_part or hint.endswith("?")):
                 raise key.error(f"the model has no such constant{hint}")
-    return {**defaults, **shared, **own}
+    return dict(sorted({**defaults, **shared, **own}.items()))
 
 
 def _from_matrices(keys: Layers) -> tuple[Part, Array]:
