@@ -102,6 +102,20 @@ def test_nodes_with_a_part_each_are_still_scored_alone(
     assert (alone["rms"] == distance(np.hstack([x[:, :2], own]))) == (not correlation)
 
 
+def test_a_smooth_sensor_that_the_truth_shows_to_be_off_keeps_its_noise(
+    walkers, duio_command, tmp_path
+):
+    document, x, _ = walkers
+    del document["nodes"]["q"], document["graph"]
+    document["nodes"]["p"]["noise"] = 1
+    log, header = tmp_path / "log.csv", "time,a0,a1,a2,a3"
+    noisy = x + 0.4 + np.random.default_rng(1).normal(0, 0.2, x.shape)
+    np.savetxt(log, np.c_[np.arange(STEPS) / 10, noisy], delimiter=",", header=header, comments="")
+    assert "noise:" not in replayed(duio_command, tmp_path, document).out
+    del document["recording"]["truth"]
+    assert "noise:" in replayed(duio_command, tmp_path, document).out
+
+
 def test_overconfidence_shows(walkers, duio_command, tmp_path):
     """Every sensor has the same bias, which no estimator can notice."""
     document, x, _ = walkers

@@ -95,7 +95,8 @@ class Adviser:
                 self._start = copy.deepcopy(_innovations(self._tallies))
         return record
 
-    def advise(self, trial: Trial) -> Advice:
+    def advise(self, trial: Trial, nees: float | None = None) -> Advice:
+        """`nees` is that of the estimates against the truth, if there is one."""
         faults = {fault for tally in self._tallies.values() for fault in tally.faults}
         for tally in self._tallies.values():
             tally.forget_decided(faults)
@@ -120,7 +121,11 @@ class Adviser:
         # A faulty source spoils every innovation, and enough noise would hide it.
         is_faulty = any(tally.faults for tally in best.tallies.values())
         if not is_faulty and not any(_is_excess(each.ratio) for each in unlike.values()):
-            best = _with_noises(best, attempt, set(unlike))
+            fixed = set(unlike)
+            if nees is not None and nees > FITS[0]:
+                # The truth shows errors that no innovation does: less noise would understate them.
+                fixed |= {row for row, each in whole.innovations.items() if (each.ratio or 1) < 1}
+            best = _with_noises(best, attempt, fixed)
         sources = [
             _advised(summary, (name, index), best)
             for name, tally in self._tallies.items()

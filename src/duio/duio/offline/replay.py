@@ -102,7 +102,7 @@ class Replay:
     @cached_property
     def advice(self) -> Advice:
         """It is tried first, which takes a moment."""
-        return self._adviser.advise(self._try)
+        return self._adviser.advise(self._try, self.score.to_json()["nees"] if self.score else None)
 
     @property
     def sources(self) -> list[SourceSummary]:
