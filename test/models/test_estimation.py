@@ -15,7 +15,7 @@ from scipy.stats import chi2
 import duio
 from duio.offline.replay import Replay
 from duio.recordings import open_recording
-from duio_core.records import Frame
+from duio_core.records import UNKNOWN_VARIANCE, Frame
 from duio_core.scenario import Source
 
 LONG = bool(os.environ.get("DUIO_LONG_SWEEPS"))
@@ -180,3 +180,18 @@ def test_an_unknown_pose_is_found_from_the_first_sightings(quantities):
             seen.append((name, [exact[quantity] for quantity in quantities]))
         estimate = duio.Observer(scenario, None, "n").step([], sightings=seen)
         assert estimate.state[:2] == pytest.approx([x, y], abs=0.02)
+
+
+def test_one_landmark_never_fixes_an_unknown_pose():
+    sightings = {"noise": {"range": 1e-2, "bearing": 1e-3}}
+    scenario = duio.scenario_from_arrays(
+        dt=0.2,
+        model="unicycle",
+        process_noise=1e-5,
+        targets={"post": [4, 1]},
+        nodes={"n": {"measures": ["v", "w"], "noise": 1e-3, "sightings": sightings}},
+        simulation={"steps": 40, "x0": [6, 5, 2, 0.5, 0.2]},
+    )
+    result = duio.simulate(scenario)
+    assert result.variances["n"][:, :2].min() == UNKNOWN_VARIANCE
+    assert result.variances["n"][-1, 3:].max() < 1e-3

@@ -12,11 +12,11 @@ from duio_core.linalg import Array
 from duio_observer.estimators.online import gate, kalman, restarts
 from duio_observer.estimators.online.isolation.verdict import Standing
 from duio_observer.estimators.online.kalman import Gaussian, Innovation
-from duio_observer.estimators.online.measurement import Group, Measurement, Stacker
+from duio_observer.estimators.online.measurement import Group, Measurement, Stacker, without
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.prediction import bounded, shared_prediction
 from duio_observer.estimators.online.samples import Samples
-from duio_observer.estimators.online.sources import SourceId
+from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 from duio_observer.estimators.plain_data import PlainData
 
 # A nonlinear sensor is linearised again, at the update's result, where the prior is this many
@@ -97,6 +97,29 @@ class Filter:
             prior, measurement.C[curved], _WIDE_PRIOR * measurement.R.diagonal()[curved]
         ):
             return measurement
+        measurement = self._iterated(prior, samples, measurement, point)
+        is_lost = prior.D.size and any(one.sightings for one in samples)
+        return self._without_vague_sightings(prior, measurement) if is_lost else measurement
+
+    def _without_vague_sightings(self, prior: Gaussian, measurement: Measurement) -> Measurement:
+        """Leave out the sightings that fix no pose, such as of one landmark from an unknown place.
+
+        Linearised at an arbitrary point, and at another in the next step, they would seem to.
+        """
+        turns = self._model.periods / self._model.units
+        while True:
+            after = kalman.update(prior, kalman.innovate(prior, *measurement[:3]))
+            vague = (turns > 0) & (after.P.diagonal() > (_WIDE_ANGLE * turns) ** 2)
+            vague |= np.abs(after.D).max(axis=1, initial=0.0) > kalman.ROUNDING
+            rows = measurement.C[:, vague].any(axis=1)
+            sighted = (group for group in measurement.groups if group.source.row == SIGHTINGS)
+            if not (unfixed := [one for one in sighted if rows[one.start : one.stop].any()]):
+                return measurement
+            measurement = without(measurement, unfixed)
+
+    def _iterated(
+        self, prior: Gaussian, samples: Sequence[Samples], measurement: Measurement, point: Array
+    ) -> Measurement:
         for _ in range(_RELINEARISATIONS):
             _, innovation, outliers = gate.screen(self._model, prior, measurement, self._least_gate)
             point, before = prior.x + innovation.gain.dot(innovation.e), point
