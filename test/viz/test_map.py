@@ -35,7 +35,7 @@ def circling(steps):
 
 def test_the_map_holds_the_track_the_truth_the_landmark_and_true_ellipses():
     figure = plot_run(team(), circling(3 * CAPACITY), parts=["map"])
-    axes = panel(figure, "b")
+    axes = panel(figure, "b: 0.0141 RMS from the truth")
     marks, truth, own, end = (line.get_xydata() for line in axes.lines)
 
     assert marks.tolist() == [[0, 3]]
@@ -54,7 +54,9 @@ def test_a_simulated_result_keeps_covariances_for_its_ellipses():
     figure = result.plot(parts=["map"])
     legend = " ".join(text.get_text() for text in figure.axes[0].get_legend().texts)
     enlarged = float(re.search(r"3σ ellipse, (\d+) × its size", legend)[1])
-    outline = panel(figure, "r3").patches[0].get_xy()
+    errors = (result.estimates["r3"] - result.truth)[5:, 10:12]
+    title = f"r3: {np.sqrt((errors**2).sum(axis=1).mean()):.3g} RMS from the truth"
+    outline = panel(figure, title).patches[0].get_xy()
     expected = 6 * enlarged * np.sqrt(result.variances["r3"][-1, 10:12])
     assert np.ptp(outline, axis=0) == pytest.approx(expected, rel=0.01)
 
@@ -86,3 +88,17 @@ def test_an_error_beside_a_large_value_fills_its_panel():
     assert 1 < first.get_ylim()[1] < 1.3
     band = second.collections[0].get_paths()[0].vertices[:, 1]
     assert np.abs(band) == pytest.approx(3 * DEVIATION)
+
+
+def test_a_band_that_swings_stays_in_the_frame_and_one_that_leaps_does_not():
+    def widened(frame):
+        factor = 100 if frame.step == 200 else 1.8 if frame.step > 300 else 1
+        beliefs = {
+            name: replace(one, state=frame.truth.state, variance=one.variance * factor**2)
+            for name, one in frame.beliefs.items()
+        }
+        return replace(frame, beliefs=beliefs)
+
+    figure = plot_run(ring(), map(widened, frames(ring(), 400)), parts=["state_errors"])
+    _, top = panel(figure, "x1: 0.0% beyond").get_ylim()
+    assert 1.8 <= top / (3 * DEVIATION) < 2.5

@@ -54,10 +54,12 @@ def draw_map(stack: FigureStack, trace: Trace) -> None:
     stack.heading(f"Map (first {len(robots)} robots)" if hidden else "Map", legend)
 
     columns = 1 if len(robots) == 1 else 2 if len(robots) in (2, 4) else 3
-    titles = [robot.name if len(robots) > 1 else "" for robot in robots]
+    titles = [robot.name for robot in robots]
+    distances = np.sqrt(trace.square_distance.mean())
+    remarks = [f"{one:.3g} RMS from the truth" if np.isfinite(one) else "" for one in distances]
     states = trace.scenario.plant.states
     x, y = (states[robots[0].fields[axis]] if len(robots) == 1 else axis for axis in "xy")
-    panels = stack.panels(titles, columns, {1: 5.0, 2: 4.0, 3: 3.2}[columns], x_label=plain(x))
+    panels = stack.panels(titles, columns, {1: 5.0, 2: 4.0, 3: 3.2}[columns], plain(x), remarks)
     for index, (axes, track, colour) in enumerate(zip(panels, tracks, itertools.cycle(SERIES))):
         _frame(axes, extents, stack.aspect(axes))
         if index % columns == 0:

@@ -77,6 +77,7 @@ def render_page(trace: Trace, title: str, figures: Figures | None, notes: Sequen
         figures=figures,
         notes=list(dict.fromkeys([*notes, *(figures.notes if figures else ())])),
         rms=math.sqrt(trace.pooled_square_error()),
+        distance=math.sqrt(trace.square_distance.pooled_mean()),
         settled=None if trace.settled is None else timeline.start + trace.settled * timeline.dt,
         rows=rows,
         fault_log=trace.fault_log,

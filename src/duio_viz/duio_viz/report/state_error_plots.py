@@ -10,6 +10,8 @@ from duio_viz.report.figure_stack import FigureStack
 from duio_viz.report.trace import MAX_PANELS, Trace
 
 _NARROWEST, _WIDEST = "#c9d0da", "#e6eaef"
+# A band stays in the frame up to this many times its median width.
+_USUAL_SWING = 2.0
 
 
 def draw_state_errors(stack: FigureStack, trace: Trace) -> None:
@@ -29,7 +31,8 @@ def draw_state_errors(stack: FigureStack, trace: Trace) -> None:
         axes.fill_between(time, -band, band, color=_WIDEST, linewidth=0)
         axes.fill_between(time, -narrowest, narrowest, color=_NARROWEST, linewidth=0)
         # The band's typical extent: the start, or a silent sensor, may widen it without limit.
-        typical = np.median(band[np.isfinite(band)]) if np.isfinite(band).any() else np.nan
+        widths = band[np.isfinite(band)]
+        typical = widths[widths <= _USUAL_SWING * np.median(widths)].max() if len(widths) else 0.0
         needed = [*(extreme[:, state] for extreme in extremes), np.array([-typical, typical])]
         fit_height(axes, needed, (*(values[..., state] for values in pick(error)), band, -band))
         draw_nodes(axes, time, trace, error, state)

@@ -62,6 +62,8 @@ class Trace:
         """Over the states that the node can detect; from the nodes' mean if there is no truth."""
         self.square_error_of_all = Envelope((nodes,))
         """Over all states, at the steps at which some are undetectable."""
+        self.square_distance = Envelope((len(self.tracks.robots),))
+        """From each robot's own estimate to its true position, from `settled` on."""
         self.variance = Envelope((nodes,))
         self.health = Envelope((nodes,))
         self.health_counts = np.zeros((nodes, SILENT + 1), dtype=int)
@@ -192,6 +194,11 @@ class Trace:
             self._settled_square_error.add(ticks[after], squares[after])
             self._beyond += (errors[after] ** 2 > 9 * variances[after]).sum(axis=(0, 1))
             self._compared += (~np.isnan(errors[after])).sum(axis=(0, 1))
+            if self.has_truth and (robots := self.tracks.robots):
+                nodes = [[self._index[robot.node]] for robot in robots]
+                axes = [[robot.fields["x"], robot.fields["y"]] for robot in robots]
+                own = errors[after][:, nodes, axes]
+                self.square_distance.add(ticks[after], (own**2).sum(axis=2))
 
     def _fold_measurements(self, ticks: Array, states: Array) -> None:
         plant = self.scenario.plant
