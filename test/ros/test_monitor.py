@@ -54,7 +54,7 @@ def check_as_rviz_would(array, fixed_frame):
             assert len(marker.points) > 1
         else:
             assert min(scale.x, scale.y, scale.z) > 0
-            allowed = {Marker.ARROW: {2}, Marker.SPHERE: {0}, Marker.SPHERE_LIST: range(1, 10**6)}
+            allowed = {Marker.SPHERE: {0}, Marker.SPHERE_LIST: range(1, 10**6)}
             assert len(marker.points) in allowed[marker.type]
 
 

@@ -120,6 +120,16 @@ def test_a_long_reason_is_wrapped_whole():
     assert " ".join(texts(shapes, "summary")[1:]) == f"n1: {reason}"
 
 
+def test_reasons_that_differ_only_in_their_figures_are_said_once():
+    details = {"n1": "error 2.5e+03", "n2": "error 19", "n3": "n1 is late", "n4": "n2 is late"}
+    beliefs = {n: belief([0, 0], status=Status.DEGRADED, detail=d) for n, d in details.items()}
+    assert texts(draw(ring(4), beliefs), "summary")[1:] == [
+        "n1, and 1 more likewise: error 2.5e+03",
+        "n3: n1 is late",
+        "n4: n2 is late",
+    ]
+
+
 def test_a_slow_pace_and_the_transient_of_the_paper_are_explained():
     def said(scenario, status, truth, period):
         beliefs = {"n1": belief([0, 0], status=status)}

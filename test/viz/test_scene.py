@@ -25,10 +25,10 @@ def test_a_pose_is_drawn_at_true_scale_with_its_covariance():
     shapes = draw(ring(3, 3, outputs=(POSE,)), {"n1": estimate}, [5, -4, 0])
 
     assert {shape.frame for shape in shapes} == {"world"}
-    np.testing.assert_allclose(metres(shapes, "pose"), [[1, 2], [1, 2.75]])
-    np.testing.assert_allclose(metres(shapes, "true_pose"), [[-4, 5], [-3.25, 5]])
+    np.testing.assert_allclose(metres(shapes, "pose")[:2], [[1, 2], [1, 2.75]])
+    np.testing.assert_allclose(metres(shapes, "true_pose")[:2], [[-4, 5], [-3.6, 5]])
     np.testing.assert_allclose(np.ptp(metres(shapes, "ellipse"), axis=0), [0.6, 1.2])
-    x, y = metres(shapes, "heading")[1]
+    x, y = metres(shapes, "heading")[0]
     assert math.atan2(y - 2, x - 1) == pytest.approx(math.pi / 2 - 0.3)
     assert texts(shapes, "pose_values")[5:] == [
         *("n1", "1.00", "2.00", "1.57", "0.60"),
@@ -55,6 +55,30 @@ def test_an_unknown_position_or_heading_is_not_drawn(unknown, kinds):
     assert [shape.kind for shape in group(shapes, "pose") + group(shapes, "heading")] == kinds
 
 
+def test_an_ellipse_too_small_to_see_is_enlarged_as_the_legend_says():
+    scenario = ring(1, 3, outputs=(POSE,))
+    scene = Scene(scenario)
+    for deviation, factor in ((0.1, 1), (0.02, 5), (0.06, 5), (0.2, 1)):
+        shapes = draw(scenario, {"n1": belief([0, 0, 0], deviation**2)}, scene=scene)
+        assert np.ptp(metres(shapes, "ellipse")) == pytest.approx(6 * deviation * factor)
+        assert texts(shapes, "pose_values")[-1] == f"{3 * deviation:.2f}"
+        said = [text for text in texts(shapes, "legend") if "times" in text]
+        assert said == [f"ellipses: {factor} times their size"] * (factor > 1)
+
+
+@pytest.mark.parametrize(
+    ("steps", "trail"),
+    [([1, 2, 5, 3], [1, 2, 3]), ([1, 2, None], [1, 2]), ([1, 2, None, 7, 8], [7, 8])],
+)
+def test_a_trail_neither_doubles_back_in_time_nor_bridges_a_silence(steps, trail):
+    scenario = ring(1, 3, outputs=(POSE,))
+    scene = Scene(scenario)
+    for step in steps:
+        beliefs = {"n1": belief([0, step, 0])} if step else {}
+        shapes = draw(scenario, beliefs, step=step, scene=scene)
+    assert metres(shapes, "trail")[:, 0].tolist() == trail
+
+
 def test_states_that_are_merely_called_x_and_y_get_no_map():
     assert not Scene(ring(state_names=["x", "y"])).camera.robots
 
@@ -63,7 +87,7 @@ def test_each_robot_stands_where_its_own_node_says_beside_what_the_viewpoint_bel
     beliefs = {"eye": belief([*BOTH[:5], 5, 1, 0, 0, 0]), "wheel": belief([-1, *BOTH[1:]])}
     for viewpoint, believed in (("eye", [5, 1]), ("wheel", [-1, 0])):
         shapes = draw(team(), beliefs, viewpoint=viewpoint)
-        np.testing.assert_allclose(metres(shapes, "pose")[::2], [[0, 0], [4, 0]])
+        np.testing.assert_allclose(metres(shapes, "pose")[::6], [[0, 0], [4, 0]])
         np.testing.assert_allclose(metres(shapes, "believed").mean(axis=0), believed, atol=1e-9)
     np.testing.assert_allclose(metres(shapes, "landmarks").mean(axis=0), [0, 3])
     assert texts(shapes, "robot_names") == ["a", "b"]

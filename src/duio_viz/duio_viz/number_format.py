@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 # Seconds. A run whose time is later than this is on a wall clock.
 WALL_CLOCK = 1e6
@@ -11,6 +12,11 @@ WALL_CLOCK = 1e6
 def radius_precision(radius: float) -> int:
     """Return four, or enough significant digits to show two of the radius's margin below 1."""
     return max(4, 1 + math.ceil(-math.log10(1 - radius))) if radius < 1 else 4
+
+
+def without_numbers(text: str) -> str:
+    """Return what stays the same while a fault's figures vary. A digit in a name stays."""
+    return re.sub(r"(?<![\w.])-?\d[\d.]*(e[-+]\d+)?", "", text)
 
 
 def round_up(value: float) -> float:

@@ -13,6 +13,9 @@ from duio_core.plant import POSE
 from duio_core.radio import node_part
 from duio_core.scenario import Scenario
 
+# The names of more would cover one another.
+MAX_NAMED_LANDMARKS = 10
+
 
 @dataclass(frozen=True, eq=False)
 class Robot:

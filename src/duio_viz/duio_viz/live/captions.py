@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, NamedTuple
 
 from duio_core.records import Link, Status
@@ -12,7 +12,7 @@ from duio_core.scenario import Scenario
 from duio_viz.live.shapes import BRIGHT, DIM, FAINT, Shape, cross
 from duio_viz.live.text import SMALL, label, width, wrap
 from duio_viz.live.tracker import Snapshot
-from duio_viz.number_format import WALL_CLOCK
+from duio_viz.number_format import WALL_CLOCK, without_numbers
 from duio_viz.palette import ALARM, HEALTH
 
 LINK_COLOURS = {
@@ -79,13 +79,20 @@ def notes(scenario: Scenario, snapshot: Snapshot) -> list[tuple[str, str]]:
             "Large errors now are the transient of the paper's method, and die away. "
             "Compare method:=min_variance or method:=online."
         )
-    reasons: dict[str, list[str]] = {}
+    alike: dict[str, list[str]] = {}
     for name in sorted(snapshot.details, key=lambda name: -snapshot.health[name]):
-        reasons.setdefault(snapshot.details[name], []).append(name)
+        alike.setdefault(without_numbers(snapshot.details[name]), []).append(name)
     return [(hint, BRIGHT) for hint in hints] + [
-        (f"{', '.join(names) if len(names) <= 3 else f'{len(names)} nodes'}: {reason}", DIM)
-        for reason, names in reasons.items()
+        (_trouble(names, snapshot.details), DIM) for names in alike.values()
     ]
+
+
+def _trouble(names: Sequence[str], details: Mapping[str, str]) -> str:
+    """Say once what several nodes report. Where their figures differ, they are the first's."""
+    reason = details[names[0]]
+    if any(details[name] != reason for name in names):
+        return f"{names[0]}, and {len(names) - 1} more likewise: {reason}"
+    return f"{', '.join(names) if len(names) <= 3 else f'{len(names)} nodes'}: {reason}"
 
 
 def paragraphs(

@@ -15,7 +15,8 @@ from duio_viz.live.shapes import BRIGHT, DIM, HEIGHT, WIDTH, Shape
 from duio_viz.live.text import SMALL, TITLE, abbreviate, label, shorten
 from duio_viz.live.text import wrap as wrap_text
 from duio_viz.live.tracker import Snapshot
-from duio_viz.live.world import LANDMARK, LINK, SIGHTING
+from duio_viz.live.world import LANDMARK, LINK, SIGHTING, World
+from duio_viz.palette import SILENT
 from duio_viz.robots import error_ellipse, landmarks
 
 _BACKGROUND = "#272d37"
@@ -26,7 +27,7 @@ _MAX_ROBOTS = 8
 
 
 def card(
-    scenario: Scenario, views: Sequence[PoseView], snapshot: Snapshot, viewpoint: str, cell: float
+    scenario: Scenario, world: World, snapshot: Snapshot, viewpoint: str, cell: float
 ) -> list[Shape]:
     edges = [(-WIDTH / 2, 0.0, 20.0), (CARD_WIDTH - WIDTH / 2, 0.0, 20.0)]
     y = HEIGHT / 2 - 20
@@ -39,14 +40,14 @@ def card(
         shapes += label("summary", line, _LEFT, y := y - LINE - 1, align="left")
 
     y -= 10
-    for name, colour, numbers in _table(views, snapshot):
+    for name, colour, numbers in _table(world.views, snapshot):
         y -= LINE
         shapes += label("pose_values", name, _LEFT, y, SMALL, colour, "left")
         for text, right in zip(numbers, _COLUMNS.values(), strict=True):
             if text:
                 shapes += label("pose_values", text, _LEFT + right, y, SMALL, colour, "right")
 
-    keys = _keys(scenario, views, snapshot, viewpoint, cell)
+    keys = _keys(scenario, world, snapshot, viewpoint, cell)
     top = 18 - HEIGHT / 2 + LINE * (len(keys) - 1)
     for row, key in enumerate(keys):
         shapes += captions.legend([key], _LEFT, top - LINE * row)
@@ -59,7 +60,8 @@ def _table(views: Sequence[PoseView], snapshot: Snapshot) -> list[tuple[str, str
     rows = [("estimate", DIM, list(_COLUMNS))]
     names = [view.robot.name if len(views) > 1 else view.robot.node for view in views]
     for view, name in zip(views[:_MAX_ROBOTS], abbreviate(names, 48, SMALL), strict=False):
-        pose, spread = view.pose(snapshot, view.robot.node), "unknown"
+        pose = view.pose(snapshot, view.robot.node)
+        spread = "silent" if snapshot.health[view.robot.node] == SILENT else "unknown"
         if pose is not None:
             spread = _number(error_ellipse(view.covariance(snapshot, view.robot.node))[0])
         rows.append((name, view.colour, [*_numbers(pose or {}), spread]))
@@ -78,8 +80,9 @@ def _number(value: float) -> str:
 
 
 def _keys(
-    scenario: Scenario, views: Sequence[PoseView], snapshot: Snapshot, viewpoint: str, cell: float
+    scenario: Scenario, world: World, snapshot: Snapshot, viewpoint: str, cell: float
 ) -> list[Key]:
+    views = world.views
     others = any(view.robot.node != viewpoint for view in views)
     carried = {view.robot.node for view in views}
     keys = (
@@ -91,6 +94,10 @@ def _keys(
                 views[-1].colour,
                 f"as {shorten(viewpoint, 80, SMALL)} believes it, 3 sigma",
             ),
+        ),
+        (
+            world.enlarged > 1,
+            Key("line", _BACKGROUND, f"ellipses: {world.enlarged:g} times their size"),
         ),
         (snapshot.truth is not None, Key("line", BRIGHT, "true pose")),
         (landmarks(scenario), Key("cross", LANDMARK, "landmark")),

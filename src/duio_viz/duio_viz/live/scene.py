@@ -26,7 +26,7 @@ class Scene:
         camera, shapes, offset = self.camera, [], 0.0
         if self._world:
             shapes = self._world.shapes(snapshot, viewpoint)
-            beside = card(self._scenario, self._world.views, snapshot, viewpoint, camera.cell)
+            beside = card(self._scenario, self._world, snapshot, viewpoint, camera.cell)
             shapes += [shape.placed(camera.origin, camera.pixel) for shape in beside]
             offset = BOARD_OFFSET * camera.pixel
         x, y, z = camera.origin

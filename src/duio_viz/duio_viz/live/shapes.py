@@ -11,6 +11,8 @@ Point = tuple[float, float, float]
 BRIGHT = "#e8ecf1"
 DIM = "#a9b2bf"
 FAINT = "#48505c"
+# As in the rviz configurations.
+_BACKGROUND = "#1c2027"
 
 # Pixels that rviz has left for the picture in a window of 1280 × 690, beside its panels.
 # Whatever has text is laid out in these, from the picture's middle.
@@ -21,9 +23,9 @@ WIDTH, HEIGHT = 880, 570
 class Shape:
     group: str
     """The marker's namespace, which rviz lets the user switch off."""
-    kind: Literal["lines", "path", "dots", "text", "arrow", "ellipsoid"]
+    kind: Literal["lines", "path", "dots", "text", "ellipsoid"]
     points: Sequence[Point]
-    """Lines and arrows take them in pairs."""
+    """Lines take them in pairs."""
     colours: Sequence[str]
     """One for all points, or one for each."""
     size: float | Point
@@ -63,6 +65,12 @@ def merged(shapes: Iterable[Shape]) -> list[Shape]:
 
 def _colour_per_point(shape: Shape) -> Sequence[str]:
     return shape.colours if len(shape.colours) > 1 else [*shape.colours] * len(shape.points)
+
+
+def faded(colour: str, share: float) -> str:
+    """Return the colour that lies `share` of the way to the background's."""
+    pairs = zip(bytes.fromhex(colour[1:]), bytes.fromhex(_BACKGROUND[1:]), strict=True)
+    return "#" + bytes(round(near + share * (far - near)) for near, far in pairs).hex()
 
 
 def cross(x: float, y: float, arm: float, z: float = 0.0) -> list[Point]:

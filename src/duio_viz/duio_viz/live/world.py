@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import itertools
 import math
+import statistics
 from collections.abc import Mapping
 
 from duio_core.records import Status
@@ -13,15 +14,20 @@ from duio_viz.live.camera import Camera
 from duio_viz.live.captions import link_state
 from duio_viz.live.pose import PoseView, position
 from duio_viz.live.shapes import DIM, Point, Shape, cross
-from duio_viz.live.text import BODY, label, shorten
+from duio_viz.live.text import BODY, SMALL, label, shorten
 from duio_viz.live.tracker import Snapshot
+from duio_viz.number_format import round_up
 from duio_viz.palette import HEALTH
-from duio_viz.robots import landmarks
+from duio_viz.robots import MAX_NAMED_LANDMARKS, error_ellipse, landmarks
 
 LINK, SIGHTING, LANDMARK = "#5f6b7d", "#f3e46b", DIM
 
 # Light enough for rviz's dark background, and unlike the colours above.
 _ROBOT_COLOURS = ("#56b4e9", "#ff9d3c", "#3fd0a0", "#f28ac0", "#b39cff", "#ff6f5e")
+
+# The typical ellipse's longer half axis, in pixels: the range in which it can be read, and what
+# it is enlarged to once it leaves that. The range is wide, so that the factor seldom changes.
+_READABLE, _ENLARGED_TO = (6.0, 45.0), 12.0
 
 Poses = Mapping[PoseView, Mapping[str, float]]
 
@@ -32,6 +38,8 @@ class World:
         self._landmarks = landmarks(scenario)
         colours = itertools.cycle(_ROBOT_COLOURS)
         self.views = [PoseView(robot, next(colours), camera.pixel) for robot in camera.robots]
+        self.enlarged = 1.0
+        """How many times their size the ellipses are drawn."""
 
     def shapes(self, snapshot: Snapshot, viewpoint: str) -> list[Shape]:
         """Also moves the camera after the robot that carries `viewpoint`, or else the first."""
@@ -46,24 +54,40 @@ class World:
         if poses:
             followed = max(poses, key=lambda view: view.robot.node == viewpoint)
             self._camera.follow(position(poses[followed]), [position(p) for p in poses.values()])
+            self._fit_ellipses(snapshot, poses)
         crosses = [point for x, y in self._landmarks.values() for point in cross(x, y, 4 * pixel)]
         shapes = [
             Shape("landmarks", "lines", crosses, [LANDMARK], 2 * pixel),
-            Shape("radio", "lines", self._links(snapshot, poses), [LINK], 2 * pixel),
+            Shape("radio", "lines", self._links(snapshot, poses), [LINK], 3 * pixel),
             Shape("sightings", "lines", self._sightings(snapshot, poses), [SIGHTING], pixel),
-            *(shape for view in self.views for shape in view.shapes(snapshot, viewpoint)),
+            *(
+                shape
+                for view in self.views
+                for shape in view.shapes(snapshot, viewpoint, self.enlarged)
+            ),
         ]
+        if len(self._landmarks) <= MAX_NAMED_LANDMARKS:
+            for name, (x, y) in self._landmarks.items():
+                letters = label("landmark_names", shorten(name, 60, SMALL), 0, 15, SMALL, LANDMARK)
+                shapes += [shape.placed((x, y, -20 * pixel), pixel) for shape in letters]
         if len(self.views) > 1:
             for view, pose in poses.items():
                 shapes += self._name(view, pose, snapshot.health[view.robot.node])
         return shapes
+
+    def _fit_ellipses(self, snapshot: Snapshot, poses: Poses) -> None:
+        half_axes = (error_ellipse(view.covariance(snapshot, view.robot.node))[0] for view in poses)
+        typical = statistics.median(half_axes) / self._camera.pixel
+        least, most = _READABLE
+        if typical > 0 and not least <= self.enlarged * typical <= most:
+            self.enlarged = max(1.0, round_up(_ENLARGED_TO / typical))
 
     def _name(self, view: PoseView, pose: Mapping[str, float], health: int) -> list[Shape]:
         text = shorten(view.robot.name, 100)
         if health != Status.OK:
             text += f" ({HEALTH[health][0]})"
         # On the side that the arrow does not point to.
-        rise = -20.0 if math.sin(pose.get("yaw", 0.0)) > 0 else 20.0
+        rise = -30.0 if math.sin(pose.get("yaw", 0.0)) > 0 else 30.0
         letters = label("robot_names", text, 0, rise, BODY + 2, view.colour)
         # Below the card, which is to cover a name that drifts under it.
         x, y, z = position(pose)

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 
 from duio_core.records import Belief, Status
+from duio_viz.number_format import without_numbers
 
 # A flapping fault, or one whose wording keeps changing, must not grow the report without limit.
 MAX_FAULTS, MAX_SPELLS = 100, 4
-
-# A number, but not the digit in a name.
-_FIGURE = re.compile(r"(?<![\w.])-?\d[\d.]*(e[-+]\d+)?")
 
 
 @dataclass
@@ -42,7 +39,7 @@ class FaultLog:
                     self._note(tick, node, fault, fault.status, fault)
             if belief.detail and not belief.faults and belief.status != Status.CONVERGING:
                 # Over ROS only the text comes. Its figures vary while the fault stays the same.
-                key = belief.status, _FIGURE.sub("", belief.detail)
+                key = belief.status, without_numbers(belief.detail)
                 self._note(tick, node, key, belief.status, belief.detail)
         self._previous = tick
 

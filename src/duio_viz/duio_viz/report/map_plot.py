@@ -16,7 +16,7 @@ from duio_viz.report.curves import area_key, finite_range, line_key
 from duio_viz.report.figure_stack import FONT_SIZE, FigureStack, plain
 from duio_viz.report.trace import Trace
 from duio_viz.report.tracks import TRUE_X, TRUE_Y, XX, XY, YY, X, Y
-from duio_viz.robots import ellipse_outline, landmarks
+from duio_viz.robots import MAX_NAMED_LANDMARKS, ellipse_outline, landmarks
 
 # Per robot. More would hide its track.
 _ELLIPSES = 12
@@ -24,8 +24,6 @@ _ELLIPSES = 12
 _SMALLEST = 0.015
 # A team's tracks tangle on one map, so each robot has a panel, up to this many.
 _MAX_ROBOTS = 21
-# More landmarks than this are not named.
-_MAX_NAMES = 10
 
 
 def draw_map(stack: FigureStack, trace: Trace) -> None:
@@ -65,7 +63,7 @@ def draw_map(stack: FigureStack, trace: Trace) -> None:
         if index % columns == 0:
             axes.set_ylabel(plain(y), size=FONT_SIZE, color=MUTED, labelpad=2)
         axes.plot(*places.T, color=MUTED, marker="^", markersize=4, linestyle="")
-        for name, at in marks.items() if len(marks) <= _MAX_NAMES else ():
+        for name, at in marks.items() if len(marks) <= MAX_NAMED_LANDMARKS else ():
             label = plain(name, 10)
             axes.annotate(
                 label, at, (4, 2), textcoords="offset points", size=FONT_SIZE, color=MUTED

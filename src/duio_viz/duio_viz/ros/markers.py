@@ -22,7 +22,6 @@ _TYPES = {
     "path": Marker.LINE_STRIP,
     "dots": Marker.SPHERE_LIST,
     "text": Marker.TEXT_VIEW_FACING,
-    "arrow": Marker.ARROW,
     "ellipsoid": Marker.SPHERE,
 }
 # Metres. rviz computes in single precision, and refuses what overflows it.
@@ -79,8 +78,6 @@ def _scale(shape: shapes.Shape) -> shapes.Point:
         "dots": (size, size, size),
         # x is twice the width of a space, whose default suits letters a metre high.
         "text": (2 * SPACE * size, 0.0, size),
-        # The shaft's diameter, the head's diameter and the head's length.
-        "arrow": (size, 2.6 * size, 2.6 * size),
     }[shape.kind]
 
 
