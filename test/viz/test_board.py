@@ -136,10 +136,11 @@ def test_a_slow_pace_and_the_transient_of_the_paper_are_explained():
         return " ".join(texts(draw(scenario, beliefs, truth, period=period, age=18), "summary")[1:])
 
     slow = replace(ring(1), dt=60, design=DesignSettings(method="paper"))
-    assert said(slow, Status.OK, [0, 0], 60).endswith(
-        "42 s. Launch with speed:=600 to see it move."
+    assert said(slow, Status.OK, None, 60).endswith(
+        "42 s. To see a simulation move, use speed:=600."
     )
-    assert said(slow, Status.OK, None, 60).endswith("due in 42 s.")
+    unheard = " ".join(texts(draw(slow, {}, step=None), "summary"))
+    assert all(part in unheard for part in ("takes 60 s.", "silent until", "speed:=600"))
     assert not said(slow, Status.OK, [0, 0], 0.1)
     assert "transient" in said(slow, Status.CONVERGING, [0, 0], 0.1)
     assert not said(ring(1), Status.CONVERGING, [0, 0], 0.1)

@@ -13,7 +13,7 @@ from duio_viz.live.shapes import BRIGHT, DIM, FAINT, Shape, cross
 from duio_viz.live.text import SMALL, label, width, wrap
 from duio_viz.live.tracker import Snapshot
 from duio_viz.number_format import WALL_CLOCK, without_numbers
-from duio_viz.palette import ALARM, HEALTH
+from duio_viz.palette import ALARM, HEALTH, SILENT
 
 LINK_COLOURS = {
     "heard": HEALTH[Status.OK][1],
@@ -68,23 +68,32 @@ def clock(scenario: Scenario, snapshot: Snapshot) -> str:
 
 def notes(scenario: Scenario, snapshot: Snapshot) -> list[tuple[str, str]]:
     """Return what explains the picture, and then each node's trouble, worst first, with colours."""
-    hints = []
-    if snapshot.period >= _SLOW_STEP and snapshot.step is not None:
-        due = max(0.0, snapshot.period - snapshot.age)
-        hints.append(f"A step takes {snapshot.period:.0f} s, and the next is due in {due:.0f} s.")
-        if snapshot.truth is not None:
-            hints[-1] += f" Launch with speed:={scenario.dt / _WATCHABLE_STEP:.0f} to see it move."
+    hints = _slow_pace(scenario, snapshot)
     if scenario.design.method == "paper" and Status.CONVERGING in snapshot.health.values():
         hints.append(
             "Large errors now are the transient of the paper's method, and die away. "
             "Compare method:=min_variance or method:=online."
         )
     alike: dict[str, list[str]] = {}
-    for name in sorted(snapshot.details, key=lambda name: -snapshot.health[name]):
+    troubled = (name for name in scenario.nodes if name in snapshot.details)
+    for name in sorted(troubled, key=lambda name: -snapshot.health[name]):
         alike.setdefault(without_numbers(snapshot.details[name]), []).append(name)
     return [(hint, BRIGHT) for hint in hints] + [
         (_trouble(names, snapshot.details), DIM) for names in alike.values()
     ]
+
+
+def _slow_pace(scenario: Scenario, snapshot: Snapshot) -> list[str]:
+    """The monitor may have missed the first step, and then cannot tell that it is simulated."""
+    period = scenario.dt if snapshot.step is None else snapshot.period
+    if period < _SLOW_STEP:
+        return []
+    text = f"A step takes {period:.0f} s"
+    if snapshot.step is not None:
+        text += f", and the next is due in {max(0.0, period - snapshot.age):.0f} s"
+    if SILENT in snapshot.health.values():
+        text += ". A node counts as silent until one of its steps is heard"
+    return [f"{text}. To see a simulation move, use speed:={scenario.dt / _WATCHABLE_STEP:.0f}."]
 
 
 def _trouble(names: Sequence[str], details: Mapping[str, str]) -> str:

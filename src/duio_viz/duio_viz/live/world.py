@@ -72,7 +72,7 @@ class World:
                 shapes += [shape.placed((x, y, -20 * pixel), pixel) for shape in letters]
         if len(self.views) > 1:
             for view, pose in poses.items():
-                shapes += self._name(view, pose, snapshot.health[view.robot.node])
+                shapes += self._name(view, pose, snapshot)
         return shapes
 
     def _fit_ellipses(self, snapshot: Snapshot, poses: Poses) -> None:
@@ -82,12 +82,14 @@ class World:
         if typical > 0 and not least <= self.enlarged * typical <= most:
             self.enlarged = max(1.0, round_up(_ENLARGED_TO / typical))
 
-    def _name(self, view: PoseView, pose: Mapping[str, float], health: int) -> list[Shape]:
-        text = shorten(view.robot.name, 100)
+    def _name(self, view: PoseView, pose: Mapping[str, float], snapshot: Snapshot) -> list[Shape]:
+        text, health = shorten(view.robot.name, 100), snapshot.health[view.robot.node]
         if health != Status.OK:
             text += f" ({HEALTH[health][0]})"
-        # On the side that the arrow does not point to.
-        rise = -30.0 if math.sin(pose.get("yaw", 0.0)) > 0 else 30.0
+        # Beside the ellipse, on the side that the arrow does not point to.
+        reach = 3 * self.enlarged * math.sqrt(view.covariance(snapshot, view.robot.node)[1, 1])
+        clear = 16 + min(reach / self._camera.pixel, _READABLE[1])
+        rise = -clear if math.sin(pose.get("yaw", 0.0)) > 0 else clear
         letters = label("robot_names", text, 0, rise, BODY + 2, view.colour)
         # Below the card, which is to cover a name that drifts under it.
         x, y, z = position(pose)
