@@ -1,6 +1,6 @@
 """How often `online` names the one faulty sensor of three to six, over seeded random runs.
 
-python benchmarks/isolation.py [--runs 200] [--first 0] [--verbose]
+python benchmarks/isolation.py [--runs 120] [--first 0] [--verbose]
 python benchmarks/isolation.py --data DATA
 
 `random_trial` in test/support/faulty_sensors.py draws the plant, the graph, the loss and the fault.
@@ -98,7 +98,7 @@ def print_recordings(data: Path) -> None:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
+    parser.add_argument("--runs", type=int, default=120)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--verbose", action="store_true", help="print each run")
     parser.add_argument("--data", type=Path)

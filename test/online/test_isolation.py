@@ -138,6 +138,18 @@ def test_a_source_that_is_only_noisy_is_kept_and_tests_grow_rare(monkeypatch):
     assert 0 < len(tests) / 3 < 15
 
 
+def test_one_outlier_does_not_revive_jumps_that_are_over():
+    faults = fault("c", Cause.JUMPING, 0.5, 5, 45), fault("c", Cause.BIASED, 0.5, 90, 91)
+
+    def slow(step, node, reading):  # It makes the tests look further back.
+        if node == "a" and step % 3:
+            reading.y[0] = np.nan
+
+    result = run(thermometers(), 105, together(slow, *faults))
+    assert result.left_out(44) == {"c"}
+    assert not any(result.left_out(step) for step in range(89, 105))
+
+
 def test_two_faulty_sources_of_five_are_both_left_out():
     faults = fault("b", Cause.REVERSED, 0, 10), fault("e", Cause.BIASED, 0.4, 12)
     result = run(thermometers(5, edges="ring", loss=0.2), 60, together(*faults))

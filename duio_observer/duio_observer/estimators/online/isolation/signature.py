@@ -151,6 +151,10 @@ def _likeliest(series: Series, level: float) -> Signature:
 def _jumping(z: Array, level: float) -> int:
     """Return the samples since the first of several jumps, or 0."""
     jumps = z**2 > _JUMP**2 * level
+    # Jumps before a pause that takes a source back are over, and do not add to later ones.
+    places = np.flatnonzero(jumps)
+    for last in places[:-1][np.diff(places) > _FITTING_UNREFUTED]:
+        jumps[: last + 1] = False
     if np.sum(jumps[1:] & ~jumps[:-1]) < _FEWEST_JUMPS:
         return 0
     first = int(jumps.argmax())
