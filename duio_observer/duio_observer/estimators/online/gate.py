@@ -120,4 +120,6 @@ def _nis(model: NetworkModel, innovation: Innovation, groups: Sequence[Group]) -
     a, b = np.array(pairs).T
     shared = precision[a, b] * (a < b)
     rest = (weighted[b] - shared * weighted[a] / own[a]) ** 2 / (own[b] - shared**2 / own[a])
-    return list((weighted[a] ** 2 / own[a] + rest * (a < b)).tolist())
+    nis = weighted[a] ** 2 / own[a] + rest * (a < b)
+    # An overflow must count as an outlier, or `screen` would find none to drop and never end.
+    return list(np.where(np.isnan(nis), np.inf, nis).tolist())

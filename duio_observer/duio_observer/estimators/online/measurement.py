@@ -20,6 +20,8 @@ from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
 # The variance given to a row that is stated to have none, in squared units of `scaling.py`.
 _LEAST_NOISE = 1e-12
+# Rows that share all their noise get this share of it as their own, or S could not be inverted.
+_LEAST_OWN_SHARE = 1e-6
 _REMEMBERED = 64
 
 
@@ -99,7 +101,7 @@ class Stacker:
             sensor, picked, start = model.nodes[origin].sensor, list(rows), len(groups)
             block = slice(start, start + len(rows))
             C[block] = np.hstack(sensor.expect(zero[: model.n], zero[model.n :])[1:])[picked]
-            R[block, block] = sensor.noise[np.ix_(picked, picked)]
+            R[block, block] = _definite(sensor.noise[np.ix_(picked, picked)])
             periods[block] = sensor.periods[picked]
             groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, start)]
         C *= model.units
@@ -181,6 +183,11 @@ def _with_variances(R: Array, start: int, variances: Sequence[float]) -> Array:
             R[row], R[:, row] = 0.0, 0.0
             R[row, row] = variance
     return R
+
+
+def _definite(R: Array) -> Array:
+    least = np.diag(_LEAST_OWN_SHARE * R.diagonal())
+    return np.asarray(R + least) if len(R) > 1 and np.linalg.eigvalsh(R - least)[0] < 0 else R
 
 
 def _floored(R: Array, C: Array) -> Array:
