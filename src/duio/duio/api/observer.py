@@ -103,7 +103,10 @@ class Observer:
         *,
         initial: ArrayLike | None = None,
     ) -> None:
-        """`online` needs no design. `initial` is a guess at the first step's plant states."""
+        """`online` needs no design. `initial` is a guess at the first step's plant states.
+
+        `online` trusts it as far as `plant.initial_std` says. Other states still start unknown.
+        """
         require_scenario(scenario)
         if design is not None:
             require_match(scenario, design)
@@ -135,11 +138,12 @@ class Observer:
         call needs `y` alone. `sightings` are pairs of a target's id and what was measured of it.
         """
         last = self._sent
+        told = last is not None or u is not None
         y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
         if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
             y, u = self._as_vectors(y, u)
         heard, newest = self._messages(neighbours)
-        samples = Reading(newest + 1 if last is None else last.step + 1, y, u)
+        samples = Reading(newest + 1 if last is None else last.step + 1, y, u, u_known=told)
         if sightings is not None:
             samples.sightings = self._as_sightings(sightings)
         if last is None:
