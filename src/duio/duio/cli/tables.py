@@ -83,6 +83,12 @@ def run_text(summary: RunSummary, figures: Figures | None) -> str:
             f"A centralised filter is predicted to reach {number(figures.centralised_rms)}.",
         ]
     lines += [f"note: {note}" for note in (figures.notes if figures else ())]
+    worst = max(summary.nodes, key=lambda name: summary.nodes[name].unknown_steps)
+    if (steps := summary.nodes[worst].unknown_steps) and summary.rms is not None:
+        lines.append(
+            f"note: the errors leave out states published as unknown, as {worst} did in {steps} "
+            f"of {summary.steps} steps"
+        )
     if summary.events:
         lines += ["", *(f"{event.time:8.1f} s  {event.text}" for event in summary.events)]
     return "\n".join(lines)

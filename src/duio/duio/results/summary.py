@@ -10,7 +10,7 @@ from typing import Any
 from duio.results.collector import MAX_WAIT_STEPS
 from duio.results.errors import mean_square, state_errors
 from duio_core.gains import Figures
-from duio_core.records import Event, Frame, Status
+from duio_core.records import UNKNOWN_VARIANCE, Event, Frame, Status
 from duio_core.scenario import Scenario
 
 # Random loss and scheduling never hold a live node back for so many steps.
@@ -78,6 +78,8 @@ class NodeSummary:
     whole: _Mean = field(default_factory=_Mean)
     settled: _Mean = field(default_factory=_Mean)
     statuses: Counter[Status] = field(default_factory=Counter)
+    unknown_steps: int = 0
+    """The settled steps in which it published a state as unknown, which its errors leave out."""
     status: Status = Status.WAITING
     detail: str = ""
 
@@ -105,6 +107,8 @@ class RunSummary:
             node = self.nodes[name]
             node.status, node.detail = belief.status, belief.detail
             node.statuses[belief.status] += 1
+            if belief.status is not Status.OK and self.settled_from is not None:
+                node.unknown_steps += bool(belief.variance.max() >= UNKNOWN_VARIANCE)
             if item.truth is not None:
                 square = mean_square(state_errors(belief, item.truth, self._periods))
                 if square is not None:
