@@ -23,10 +23,10 @@ def test_each_example_can_be_designed(text, tmp_path):
 
 def test_the_error_is_quoted_exactly(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("mine.yaml").write_text(EXAMPLES[0].replace("wheel]]", "whel]]"))
+    Path("mine.yaml").write_text(EXAMPLES[0].replace("outlet]]", "outlt]]"))
     with pytest.raises(InputError) as caught:
         load_scenario("mine.yaml")
-    assert f"\n{caught.value}\n" in PAGE
+    assert f"`{caught.value}`" in PAGE
 
 
 def test_every_key_is_described_here_and_for_editors():

@@ -40,7 +40,7 @@ def test_the_python_examples_run(page, monkeypatch, tmp_path):
 
 
 def test_the_first_scenario_works(duio_command, tmp_path):
-    (tmp_path / "guide.yaml").write_text(blocks(DOCS / "your-plant.md", "yaml")[0])
+    (tmp_path / "guide.yaml").write_text(blocks(DOCS / "scenario.md", "yaml")[0])
     assert duio_command("check", tmp_path / "guide.yaml").status == 0
     assert duio_command("simulate", tmp_path / "guide.yaml").status == 0
 
