@@ -108,9 +108,9 @@ class StampedFeed:
             # Sightings keep no rate, so they may come until the step's very end.
             if now < window_end and (self._has_sightings or not self._buffer.steps):
                 return None
-            for channel in self._awaited:
-                clock = channel.clock
-                has_more = channel.step < step if clock.keeps_pace else clock.expects_before(end)
+            for output in self._awaited:
+                clock = output.clock
+                has_more = output.step < step if clock.keeps_pace else clock.expects_before(end)
                 if has_more and clock.is_active(now):
                     return None
             # A slow sensor's first sample would find its step long closed, and pass for a jump.
