@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-import yaml
+from ruamel.yaml import YAML
 
 NOISE, STEPS = 4e-4, 300
 
@@ -38,7 +38,7 @@ def replay(tmp_path, duio_command):
         rows = np.column_stack([0.1 * np.arange(STEPS), a, spoil(b, random), c])
         lines = ["t,a,b,c", *(",".join(map(repr, row)) for row in rows.tolist())]
         (tmp_path / "r.csv").write_text("\n".join(lines).replace("nan", ""))
-        (tmp_path / "s.yaml").write_text(yaml.safe_dump(document))
+        YAML(typ="safe").dump(document, tmp_path / "s.yaml")
         done = duio_command("replay", tmp_path / "s.yaml", tmp_path / "r.csv", *options)
         assert done.status == 0, done.err
         return json.loads(done.out)["sources"] if "--json" in options else done.out
@@ -54,7 +54,7 @@ def paste(document, text):
     """Return the names of the nodes that the printed lines change."""
     lines = [line for line in text.splitlines() if "# under nodes: " in line]
     for line in lines:
-        document["nodes"][line.rpartition(" ")[2]] |= yaml.safe_load(line)
+        document["nodes"][line.rpartition(" ")[2]] |= YAML(typ="safe").load(line)
     return [line.rpartition(" ")[2] for line in lines]
 
 
@@ -116,7 +116,7 @@ def test_a_suggested_rate_leaves_nothing_missing(replay):
 
     document = scenario({"p": "a", "q": "b"})
     line = replay(document, slow).splitlines()[-1]
-    document["nodes"]["q"]["sources"][0] |= yaml.safe_load(line)
+    document["nodes"]["q"]["sources"][0] |= YAML(typ="safe").load(line)
     after = replay(document, slow, "--json")[1]
     assert (after["missing"], after["fits"], after["suggested_rate"]) == (0, True, None)
 

@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-import yaml
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+from ruamel.yaml import YAML
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 KIND = "sensor_msgs/msg/Temperature"
@@ -50,9 +50,9 @@ def scenario(method):
 def paste(document, line):
     place = line.partition("# ")[2].split()
     if place[0] == "under":
-        document[place[1]] |= yaml.safe_load(line)
+        document[place[1]] |= YAML(typ="safe").load(line)
     else:
-        document["nodes"][place[-1].lstrip("/")]["sources"][0] |= yaml.safe_load(line)
+        document["nodes"][place[-1].lstrip("/")]["sources"][0] |= YAML(typ="safe").load(line)
 
 
 LATE = {"latency": 2 + 0.05 * (K % 3)}
@@ -76,7 +76,7 @@ WORSENS = {"variance": np.where((K > 50) & (K < 100), 50 * NOISE, NOISE)}
 )
 def test_the_suggested_settings_leave_nothing_to_say(tmp_path, duio_command, habits, method, keys):
     def replay():
-        (tmp_path / "s.yaml").write_text(yaml.safe_dump(document))
+        YAML(typ="safe").dump(document, tmp_path / "s.yaml")
         return json.loads(duio_command("replay", tmp_path / "s.yaml", bag, "--json").out)
 
     document, bag = scenario(method), tmp_path / "bag"

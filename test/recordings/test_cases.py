@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
+from ruamel.yaml import YAML
 
 from duio_core.angles import wrap_rows
 
@@ -45,7 +45,7 @@ class Run:
 
     def __init__(self, duio_command, output, case, *options):
         folder = FOLDER / case
-        self.expected = expected = yaml.safe_load((folder / "expect.yaml").read_text())
+        self.expected = expected = YAML(typ="safe").load((folder / "expect.yaml").read_text())
         (recording,) = folder.glob("recording*")
         done = duio_command(
             "replay", folder / "scenario.yaml", recording, "--csv", output, *options
@@ -53,7 +53,7 @@ class Run:
         assert done.status == 0, done.err
         self.text = done.out + done.err
 
-        scenario = yaml.safe_load((folder / "scenario.yaml").read_text())
+        scenario = YAML(typ="safe").load((folder / "scenario.yaml").read_text())
         dt, limits = scenario["dt"], expected["max_error"]
         truth = {round(float(row["time"]) / dt): row for row in read_rows(folder / "truth.csv")}
         steps = range(min(truth) + round(expected["after"] / dt), max(truth) + 1)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import yaml
+from ruamel.yaml import YAML
 
 import duio
 from duio.offline.replay import Replay
@@ -27,7 +27,7 @@ pytestmark = pytest.mark.skipif(not FOLDER.is_dir(), reason="the cases are not i
 @pytest.mark.parametrize("case", CASES)
 def test_min_variance_is_not_ok_while_it_is_wrong_and_suggests_online(case):
     folder = FOLDER / case
-    expected = yaml.safe_load((folder / "expect.yaml").read_text())
+    expected = YAML(typ="safe").load((folder / "expect.yaml").read_text())
     scenario = duio.load_scenario(folder / "scenario.yaml")
     with (folder / "truth.csv").open() as handle:
         truth = {round(float(row["time"]) / scenario.dt): row for row in csv.DictReader(handle)}
