@@ -50,7 +50,7 @@ def test_json_keeps_its_keys():
 
 
 def test_messages_keep_their_fields_in_order():
-    pytest.importorskip("duio_msgs.msg")
+    pytest.importorskip("rclpy")
     assert surface.messages() == RELEASED["messages"]
 
 
