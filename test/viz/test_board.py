@@ -137,10 +137,10 @@ def test_a_slow_pace_and_the_transient_of_the_paper_are_explained():
 
     slow = replace(ring(1), dt=60, design=DesignSettings(method="paper"))
     assert said(slow, Status.OK, None, 60).endswith(
-        "42 s. To see a simulation move, use speed:=600."
+        "42 s. To see a simulation move, use speed:=300."
     )
     unheard = " ".join(texts(draw(slow, {}, step=None), "summary"))
-    assert all(part in unheard for part in ("takes 60 s.", "silent until", "speed:=600"))
+    assert all(part in unheard for part in ("takes 60 s.", "silent until", "speed:=300"))
     assert not said(slow, Status.OK, [0, 0], 0.1)
     assert "transient" in said(slow, Status.CONVERGING, [0, 0], 0.1)
     assert not said(ring(1), Status.CONVERGING, [0, 0], 0.1)

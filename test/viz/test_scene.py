@@ -58,7 +58,7 @@ def test_an_unknown_position_or_heading_is_not_drawn(unknown, kinds):
 def test_an_ellipse_too_small_to_see_is_enlarged_as_the_legend_says():
     scenario = ring(1, 3, outputs=(POSE,))
     scene = Scene(scenario)
-    for deviation, factor in ((0.1, 1), (0.02, 5), (0.06, 5), (0.2, 1)):
+    for deviation, factor in ((0.1, 1), (0.02, 5), (0.06, 5), (0.08, 2), (0.11, 1)):
         shapes = draw(scenario, {"n1": belief([0, 0, 0], deviation**2)}, scene=scene)
         assert np.ptp(metres(shapes, "ellipse")) == pytest.approx(6 * deviation * factor)
         assert texts(shapes, "pose_values")[-1] == f"{3 * deviation:.2f}"

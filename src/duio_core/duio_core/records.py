@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol
@@ -25,10 +25,10 @@ class Status(IntEnum):
     WAITING = 6
 
 
-class Fault(Protocol):
+class Fault(Hashable, Protocol):
     """A reason for a status other than OK, whose `str` is for the user.
 
-    It is hashable, and stays equal to itself while it lasts: a size that varies is not compared.
+    It stays equal to itself while it lasts: a size that varies is not compared.
     """
 
     @property

@@ -29,7 +29,7 @@ _LOSSY = 0.1
 # Seconds between steps from which a picture looks hung.
 _SLOW_STEP = 5.0
 # Seconds between steps that are pleasant to watch.
-_WATCHABLE_STEP = 0.1
+_WATCHABLE_STEP = 0.2
 
 
 class Key(NamedTuple):

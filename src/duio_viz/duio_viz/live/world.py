@@ -79,8 +79,10 @@ class World:
         half_axes = (error_ellipse(view.covariance(snapshot, view.robot.node))[0] for view in poses)
         typical = statistics.median(half_axes) / self._camera.pixel
         least, most = _READABLE
-        if typical > 0 and not least <= self.enlarged * typical <= most:
-            self.enlarged = max(1.0, round_up(_ENLARGED_TO / typical))
+        if typical >= _ENLARGED_TO:
+            self.enlarged = 1.0
+        elif typical > 0 and not least <= self.enlarged * typical <= most:
+            self.enlarged = round_up(_ENLARGED_TO / typical)
 
     def _name(self, view: PoseView, pose: Mapping[str, float], snapshot: Snapshot) -> list[Shape]:
         text, health = shorten(view.robot.name, 100), snapshot.health[view.robot.node]

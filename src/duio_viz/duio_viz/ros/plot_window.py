@@ -7,6 +7,7 @@ from __future__ import annotations
 from typing import Any
 
 from python_qt_binding.QtCore import QTimer
+from python_qt_binding.QtWidgets import QLabel
 from rqt_gui.main import Main
 from rqt_plot.data_plot import DataPlot
 from rqt_plot.plot import Plot
@@ -33,8 +34,10 @@ class _Window(Main):
                     widget.set_xlim([0.0, max(_SECONDS_SHOWN, _STEPS_SHOWN * self.period)])
                     widget.set_autoscale(y=DataPlot.SCALE_VISIBLE)
                     widget.window().resize(1000, 600)
-                    title = f"duio: one point every {self.period:g} s; a curve needs two"
-                    widget.window().setWindowTitle(title)
+                    note = f"One point every {self.period:g} s, and a curve needs two."
+                    widget.window().statusBar().addWidget(
+                        QLabel(f"{note} The launch argument speed:= hastens a simulation.")
+                    )
 
         timer.timeout.connect(adjust)
         timer.start(200)
