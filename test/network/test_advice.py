@@ -50,6 +50,11 @@ def noisy(deviation):
     return lambda b, random: b + random.normal(0, deviation, STEPS)
 
 
+def differenced(b, random):
+    """The noise of a speed that is taken from an encoder's counts."""
+    return b + np.diff(random.normal(0, 0.08, STEPS + 1))
+
+
 def paste(document, text):
     """Return the names of the nodes that the printed lines change."""
     lines = [line for line in text.splitlines() if "# under nodes: " in line]
@@ -61,8 +66,13 @@ def paste(document, text):
 @pytest.mark.parametrize("method", ["min_variance", "online"])
 @pytest.mark.parametrize(
     ("spoil", "scale", "changed"),
-    [(noisy(0.08), 1, ["q"]), (noisy(0.4), 1, ["q"]), (noisy(0), 0.2, ["p", "q"])],
-    ids=["understated", "far understated", "overstated"],
+    [
+        (noisy(0.08), 1, ["q"]),
+        (noisy(0.4), 1, ["q"]),
+        (differenced, 1, ["q"]),
+        (noisy(0), 0.2, ["p", "q"]),
+    ],
+    ids=["understated", "far understated", "differenced", "overstated"],
 )
 def test_a_suggested_noise_fits_once_it_is_pasted(replay, method, spoil, scale, changed):
     document = scenario({"p": "ac", "q": "b"}) | {"design": {"method": method}}
@@ -76,6 +86,7 @@ FAULTS = {
     "frame": lambda b, _: b + 0.15,
     "jump": lambda b, _: b + 0.3 * (np.arange(STEPS) > 200),
     "two senders": lambda b, _: b + 0.1 * (np.arange(STEPS) % 2),
+    "two senders, one slower": lambda b, _: b + 0.15 * (np.arange(STEPS) % 3 == 0),
     "burst": lambda b, random: b + random.normal(0, 0.12, STEPS) * (np.arange(STEPS) > 270),
     "stuck": lambda b, _: np.where(np.arange(STEPS) > 100, b[100], b),
 }

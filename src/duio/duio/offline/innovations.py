@@ -37,6 +37,8 @@ class Innovations:
     _absolute: float = 0.0
     _last: float = 0.0
     _lagged: float = 0.0
+    _last_but_one: float = 0.0
+    _twice_lagged: float = 0.0
     _origin: float = math.nan
     _p: float = 0.0
     _pp: float = 0.0
@@ -52,7 +54,8 @@ class Innovations:
         self._sum += e
         self._absolute += abs(e)
         self._lagged += e * self._last
-        self._last = e
+        self._twice_lagged += e * self._last_but_one
+        self._last_but_one, self._last = self._last, e
         if self.count == 1:
             self._origin = y
         change = y - self._y
@@ -93,8 +96,9 @@ class Innovations:
         spread = (self._pp - self._p**2 / n) * self.squares
         proportional = (self._pe - self._p * self._sum / n) ** 2 > _PROPORTIONAL**2 * spread > 0
         biased = self._sum**2 > max(_BIASED * n, 3**2) * self.squares
-        # Two senders that take turns give a negative correlation.
-        correlated = abs(self._lagged) > self._most_lagged
+        # Successive ones are opposed both where senders take turns and where a speed is taken from
+        # a noisy position. Only the former lasts beyond one sample.
+        correlated = self.is_persistent or abs(self._twice_lagged) > self._most_lagged
         return not (biased or correlated or proportional or self.is_concentrated)
 
     @property
