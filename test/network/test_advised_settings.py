@@ -1,6 +1,7 @@
 """The settings that replay suggests for a bag are the right ones, and work when they are pasted."""
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -81,7 +82,10 @@ def test_the_suggested_settings_leave_nothing_to_say(tmp_path, duio_command, hab
 
     document, bag = scenario(method), tmp_path / "bag"
     record(bag, **habits)
-    edits = replay()["edits"]
+    before = replay()
+    edits = before["edits"]
+    # A warning's own figure would be untried, and may be for the wrong key.
+    assert not re.search(r"time_offset|raise ", " ".join(before["warnings"]))
     assert [edit.partition(":")[0] for edit in edits] == keys
     for edit in edits:
         paste(document, edit)

@@ -153,7 +153,7 @@ def test_zero_stamps_fall_back_on_arrival_with_one_warning(replay):
 
 @pytest.mark.parametrize(
     ("offset", "seen", "advice"),
-    [(0.775, "0.77 s ahead of", "-0.77"), (-3599.995, "3600.00 s behind", "3600.00")],
+    [(0.775, "0.77 s ahead of", "-0.77"), (-3599.995, "3600.00 s behind", "3600.0")],
 )
 def test_another_clock_is_named_and_time_offset_mends_it(replay, offset, seen, advice):
     """The samples take 5 ms to arrive, which counts towards what is seen."""
@@ -161,10 +161,8 @@ def test_another_clock_is_named_and_time_offset_mends_it(replay, offset, seen, a
     _, _, clean = replay(rows)
     skewed = [[a, t, s + offset * (t == "/level"), v] for a, t, s, v in rows]
     summary, source, _ = replay(skewed)
-    assert summary["warnings"] == [
-        f"the stamps of /level are {seen} the clock that receives them: "
-        f"synchronise the clocks, or set time_offset: {advice}"
-    ]
+    assert summary["warnings"] == [f"the stamps of /level are {seen} the clock that receives them"]
+    assert summary["edits"] == [f"time_offset: {advice}  # in every source of /level"]
     assert source["used"] == 400
     summary, _, mended = replay(skewed, f", time_offset: {-offset}")
     assert summary["warnings"] == []

@@ -27,6 +27,11 @@ class Diagnosis:
     def kind(self) -> str:
         return type(self).__name__
 
+    @property
+    def finding(self) -> str:
+        """The text without any setting to try, for a replay, which tries each before it says so."""
+        return str(self)
+
 
 class Unstamped(Diagnosis):
     def __str__(self) -> str:
@@ -54,11 +59,17 @@ class ClockOffset(Diagnosis):
         """The `max_delay` that would allow for it, if it may be a latency."""
         return _allowing_for(-self.ahead) if 0 < -self.ahead < _LONGEST_LATENCY else None
 
-    def __str__(self) -> str:
+    @property
+    def finding(self) -> str:
         side = "ahead of" if self.ahead > 0 else "behind"
-        advice = (
+        return (
             f"the stamps of {self.topic} are {abs(self.ahead):.2f} s {side} the clock that "
-            f"receives them: synchronise the clocks, or set time_offset: {self.time_offset:.2f}"
+            "receives them"
+        )
+
+    def __str__(self) -> str:
+        advice = (
+            f"{self.finding}: synchronise the clocks, or set time_offset: {self.time_offset:.2f}"
         )
         if delay := self.delay:
             advice += ". If the stamps are right and this is latency, " + (
@@ -76,12 +87,20 @@ class TooLate(Diagnosis):
     delay: float
     """The seconds of history, or of `max_delay`, that would have saved them."""
 
+    @property
+    def finding(self) -> str:
+        return f"{self._loss}, beyond {self._setting}"
+
     def __str__(self) -> str:
-        return f"{self.count} samples of {self.topic} came too late for their step: " + (
-            f"raise design.history to {self.delay:g}"
-            if self.has_history
-            else f"raise graph.max_delay to {self.delay:g}"
-        )
+        return f"{self._loss}: raise {self._setting} to {self.delay:g}"
+
+    @property
+    def _loss(self) -> str:
+        return f"{self.count} samples of {self.topic} came too late for their step"
+
+    @property
+    def _setting(self) -> str:
+        return "design.history" if self.has_history else "graph.max_delay"
 
 
 @dataclass(frozen=True)
@@ -106,8 +125,8 @@ class VarianceDisagrees(Diagnosis):
     def __str__(self) -> str:
         return (
             f"the messages of {self.topic} have stated a variance of {self.stated:.2g} for some "
-            f"time, but its noise is {self.noise:.2g}. If they are right, give the source "
-            f"'variance: message'{'' if self.can_weigh else ' and use --method online'}"
+            f"time, but its noise is {self.noise:.2g}. Samples are weighed by the former only with "
+            f"'variance: message'{'' if self.can_weigh else ' and --method online'}"
         )
 
 

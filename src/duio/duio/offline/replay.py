@@ -154,7 +154,7 @@ class Replay:
                 self.warnings += self._truth.warnings
             self.warnings += recording.warnings
         channels = [channel for feed in self._feeds.values() for channel in feed.channels]
-        self.warnings += map(str, source_diagnoses(channels))
+        self.warnings += [each.finding for each in source_diagnoses(channels)]
         if not any(feed.started for feed in self._feeds.values()):
             raise InputError(" ".join([f"{path} holds no usable sample.", *self.warnings]))
 
