@@ -66,3 +66,33 @@ def test_the_summary_says_when_its_errors_leave_out_unknown_states(duio_command,
 
     assert "leave out states published as unknown, as b did in" in summary(knows=[])
     assert "published as unknown" not in summary(knows=["u1"])
+
+
+def test_nodes_that_are_told_different_inputs_allow_for_either():
+    scenario = cart({"a": CAMERA, "b": CAMERA})
+    observers, estimates, x = (
+        [duio.Observer(scenario, None, name) for name in "ab"],
+        [],
+        np.zeros(2),
+    )
+    for _ in range(30):
+        estimates = [
+            one.step(x[:1], [u], estimates) for one, u in zip(observers, (3, 0), strict=True)
+        ]
+        for estimate in estimates[:1]:
+            assert (np.abs(estimate.state - x) < 4 * np.sqrt(estimate.variance)).all()
+        x = scenario.plant.A @ x + scenario.plant.B @ [3]
+
+
+def test_a_quiet_state_that_no_sensor_sees_may_start_far_away():
+    scenario = duio.scenario_from_arrays(
+        A=[[0.9, 0], [0, 0.9]],
+        dt=0.1,
+        process_noise=[1e-4, 1e-12],
+        nodes={"a": {"C": [[1, 0]], "noise": 1e-2}},
+        design={"method": "online"},
+        simulation={"steps": 200, "x0": [0, 3e5]},
+    )
+    result = duio.simulate(scenario)
+    assert_no_outlier(normalised_errors(result, lambda _: slice(None)))
+    assert result.statuses["a"][-1] == duio.Status.OK

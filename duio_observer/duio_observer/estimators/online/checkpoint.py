@@ -14,7 +14,7 @@ from duio_core.scenario import Plant
 from duio_observer.estimators.online import kalman
 from duio_observer.estimators.online.kalman import Gaussian
 from duio_observer.estimators.online.model import NetworkModel
-from duio_observer.estimators.online.prediction import CAP
+from duio_observer.estimators.online.scaling import CAP
 from duio_observer.estimators.plain_data import PlainData
 
 

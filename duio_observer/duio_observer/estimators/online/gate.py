@@ -11,8 +11,8 @@ from duio_observer.estimators.online import kalman
 from duio_observer.estimators.online.kalman import Gaussian, Innovation
 from duio_observer.estimators.online.measurement import Group, Measurement, without
 from duio_observer.estimators.online.model import NetworkModel
-from duio_observer.estimators.online.prediction import CAP
 from duio_observer.estimators.online.samples import Samples
+from duio_observer.estimators.online.scaling import CAP
 from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
 # After this many steps in a row with only outliers, it is the estimate that is wrong. A camera may
@@ -31,13 +31,13 @@ Counts = Mapping[SourceId, int]
 
 
 def screen(
-    model: NetworkModel, prior: Gaussian, measurement: Measurement, least_gate: float
+    model: NetworkModel, prior: Gaussian, measurement: Measurement
 ) -> tuple[Measurement, Innovation, list[Group]]:
     """Return what is left without the outliers, its innovation, and the outliers."""
     left, outliers = measurement, list[Group]()
     while True:
         innovation = kalman.innovate(prior, left.e, left.C, left.R)
-        if left.e.dot(innovation.precision).dot(left.e) <= least_gate**2:
+        if left.e.dot(innovation.precision).dot(left.e) <= model.least_gate**2:
             return left, innovation, outliers
         excess = [
             nis / model.nodes[group.source.origin].gate ** 2

@@ -1,4 +1,4 @@
-"""How far an estimate can be trusted. Its variance always holds; the status says why it is wide."""
+"""How far an estimate can be trusted. The variance says how far, and the status why."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from duio_observer.estimators.online import gate
 from duio_observer.estimators.online.filter import Filtered
 from duio_observer.estimators.online.kalman import ROUNDING, Gaussian
 from duio_observer.estimators.online.model import NetworkModel
-from duio_observer.estimators.online.prediction import UNKNOWN
+from duio_observer.estimators.online.scaling import UNKNOWN
 from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 
 # While nodes are out of reach, a variance that has grown so many times is worth a warning.

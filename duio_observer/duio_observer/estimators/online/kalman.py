@@ -59,11 +59,14 @@ def innovate(prior: Gaussian, e: Array, C: Array, R: Array) -> Innovation:
     cross = prior.P.dot(C.T)
     S = C.dot(cross) + R
     if not prior.D.size:
-        precision = _inverse(S)
-        return Innovation(e, C, R, precision, cross.dot(precision), prior.D)
-    E, N, D = _split(C.tobytes(), prior.D.tobytes(), len(prior.x))
-    precision = N.T.dot(_inverse(N.dot(S).dot(N.T))).dot(N)
-    return Innovation(e, C, R, precision, E + (cross - E.dot(S)).dot(precision), D)
+        precision, D = inverse(S), prior.D
+        gain = cross.dot(precision)
+    else:
+        E, N, D = _split(C.tobytes(), prior.D.tobytes(), len(prior.x))
+        precision = N.T.dot(inverse(N.dot(S).dot(N.T))).dot(N)
+        gain = E + (cross - E.dot(S)).dot(precision)
+    # Under a very wide prior the inverse is inexact, and one step of refinement mends the gain.
+    return Innovation(e, C, R, precision, gain + (cross - gain.dot(S)).dot(precision), D)
 
 
 def update(prior: Gaussian, innovation: Innovation) -> Gaussian:
@@ -113,7 +116,7 @@ def _without_rounding(basis: Array) -> Array:
     return np.where(np.abs(basis) > 1e-13, basis, 0.0)
 
 
-def _inverse(S: Array) -> Array:
+def inverse(S: Array) -> Array:
     try:
         return np.linalg.inv(S)
     except np.linalg.LinAlgError:

@@ -56,6 +56,7 @@ class NetworkModel:
 
         self.position_rows = _position_rows(scenario)
         """Pairs that are gated as one: a fix that is off in x is no better in y."""
+        self.least_gate = min(node.gate for node in self.nodes)
 
         kinds = [plant.random.get(name) for name in inputs]
         lags = [kind.time_constant if kind else None for kind in kinds]

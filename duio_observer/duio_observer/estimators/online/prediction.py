@@ -12,15 +12,12 @@ from duio_core.models.interfaces import Transition
 from duio_core.models.linear import TOLD_INPUT_NOISE
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.estimators.online import kalman
+from duio_observer.estimators.online.curvature import bent_dynamics, has_wide_state, within_a_turn
 from duio_observer.estimators.online.kalman import Gaussian
 from duio_observer.estimators.online.model import NetworkModel, lifted
 from duio_observer.estimators.online.samples import Samples
+from duio_observer.estimators.online.scaling import CAP
 
-# Variances, in squared units of `scaling.py`. An undetectable unstable state would overflow, so no
-# variance grows beyond the cap, which leaves four of a float's sixteen digits for the others.
-CAP = 1e12
-# Near the cap a variance no longer bounds the error, so from here on a state counts as unknown.
-UNKNOWN = 1e10
 # A variance that lands this many times beyond the cap did not grow there: a sample that barely saw
 # a diffuse direction has resolved it. Clipping would understate it, so it is diffuse again.
 _LEAP = 4.0
@@ -44,14 +41,29 @@ class Prediction:
 
     def __call__(self, belief: Gaussian, samples: Sequence[Samples]) -> tuple[Gaussian, list[int]]:
         """Return the next step's prior, and the states whose equation has left its domain."""
-        x, matrices, undefined = self.linearised(belief.x, samples)
-        return kalman.predict(belief, x, *matrices), undefined
+        x, (A, Q, W), undefined = self.linearised(belief.x, samples)
+        n = self._model.n
+        if not self._model.dynamics.linear and has_wide_state(belief, n):
+
+            def remainder(shift: Array) -> Array:
+                there, _, lost = self.linearised(belief.x + shift, samples)
+                bent: Array = there - x - A.dot(shift)
+                bent[lost + undefined] = bent[n:] = 0.0
+                return bent
+
+            belief, extra = bent_dynamics(belief, self._model, remainder)
+            prior = kalman.predict(belief, x, A, Q + np.diag(extra), W)
+            return within_a_turn(prior, self._model), undefined
+        return kalman.predict(belief, x, A, Q, W), undefined
 
     def linearised(self, x: Array, samples: Sequence[Samples]) -> Linearised:
-        nodes, told = self._model.nodes, dict[int, float]()
+        nodes, said = self._model.nodes, set[tuple[int, float]]()
         for one in samples:
             if one.inputs:
-                told.update(zip(nodes[one.origin].knows, one.inputs, strict=True))
+                said.update(zip(nodes[one.origin].knows, one.inputs, strict=True))
+        told = dict(sorted(said))
+        if len(told) < len(said):
+            return self._in_doubt(x, dict(sorted(said, reverse=True)), told)
         if self._model.dynamics.linear:
             return self._linearised(x, told)
         # Every rerun starts from a belief that has been predicted before.
@@ -61,6 +73,16 @@ class Prediction:
                 self._recent.clear()
             known = self._recent[key] = self._linearised(x, told)
         return known
+
+    def _in_doubt(self, x: Array, least: dict[int, float], most: dict[int, float]) -> Linearised:
+        """Nodes were told different values of an input, so it may have been either."""
+        middle = {index: (least[index] + most[index]) / 2 for index in least}
+        after, (A, Q, W), undefined = self._linearised(x, middle)
+        for index, value in most.items():
+            if value != middle[index]:
+                shift = self._linearised(x, middle | {index: value})[0] - after
+                Q = Q + np.outer(shift, shift)
+        return after, (A, Q, W), undefined
 
     def _linearised(self, x: Array, told: Mapping[int, float]) -> Linearised:
         model, n = self._model, self._model.n
@@ -139,4 +161,4 @@ def bounded(belief: Gaussian, before: Array, model: NetworkModel) -> Gaussian:
 def _is_finite(transition: Transition) -> bool:
     """A model marks a row that has left its domain in its value too."""
     state, A = transition.state, transition.A.ravel()
-    return bool(state.dot(state) + A.dot(A) < LARGEST_VALUE**2)
+    return bool(np.vdot(state, state) + np.vdot(A, A) < LARGEST_VALUE**2)

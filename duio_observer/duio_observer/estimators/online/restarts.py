@@ -14,6 +14,7 @@ from duio_core.linalg import Array
 from duio_observer.estimators.online import kalman
 from duio_observer.estimators.online.kalman import Gaussian
 from duio_observer.estimators.online.measurement import Measurement
+from duio_observer.estimators.online.scaling import UNKNOWN
 
 _STARTS, _PASSES = 12, 20
 # A start is worth trying where the model has bent by more than this many variances of its noise.
@@ -23,14 +24,16 @@ Lineariser = Callable[[Array], Measurement]
 """From a point to the residual from the prior, linearised at that point."""
 
 
-def minima(prior: Gaussian, at: Lineariser) -> Iterator[Measurement]:
-    """Yield the measurement at each point where the search comes to rest."""
+def minima(prior: Gaussian, at: Lineariser) -> Iterator[tuple[Measurement, Array]]:
+    """Yield each point where the search comes to rest, after the measurement there."""
     first = at(prior.x)
-    reach = np.linalg.norm(prior.D.T.dot(_result(prior, first) - prior.x))
+    # Where next to nothing is known, the samples say how far away to look.
+    reach = max(1.0, float(np.linalg.norm(_result(prior, first) - prior.x)) / 2)
     deviations = np.sqrt(np.abs(prior.P.diagonal()))
+    deviations[deviations**2 > UNKNOWN] = reach
     # Seeded, so that all nodes compute alike.
     for draw in np.random.RandomState(0).standard_normal((_STARTS, len(prior.x))):
-        unknown = prior.D.dot(prior.D.T.dot(draw)) * max(1.0, float(reach) / 2)
+        unknown = prior.D.dot(prior.D.T.dot(draw)) * reach
         here = at(point := prior.x + deviations * draw + unknown)
         if here.groups != first.groups or np.any(
             (here.e - first.e) ** 2 > _BENT * here.R.diagonal()
@@ -45,7 +48,7 @@ def has_settled(measurement: Measurement, step: Array) -> bool:
 
 def _descend(
     prior: Gaussian, at: Lineariser, point: Array, here: Measurement
-) -> Iterator[Measurement]:
+) -> Iterator[tuple[Measurement, Array]]:
     def misfit(measurement: Measurement, point: Array) -> float:
         e = measurement.e - measurement.C.dot(point - prior.x)
         return float(np.sum(e**2 / measurement.R.diagonal()))
@@ -53,7 +56,7 @@ def _descend(
     step, share = _result(prior, here) - point, 1.0
     for _ in range(_PASSES):
         if has_settled(here, step):
-            yield here
+            yield here, point
             return
         there = at(trial := point + share * step)
         if len(there.e) >= len(here.e) and misfit(there, trial) < misfit(here, point):

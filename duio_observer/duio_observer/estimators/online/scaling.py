@@ -6,6 +6,11 @@ import numpy as np
 
 from duio_core.linalg import Array
 
+# Variances, in these units squared. An undetectable unstable state would overflow, so no
+# variance grows beyond the cap, which leaves four of a float's sixteen digits for the others.
+CAP = 1e12
+# Near the cap a variance no longer bounds the error, so from here on a state counts as unknown.
+UNKNOWN = 1e10
 # How many links of the dynamics a sensor's resolution is followed along.
 _PASSES = 12
 
@@ -26,7 +31,8 @@ def state_units(A: Array, Q: Array, resolution: Array) -> Array:
     units[unseen] = noise[unseen]
     for _ in range(_PASSES):
         units = np.where(units > 0, units, (coupling * units).max(axis=1))
-    return np.where(units > 0, units, 1.0)
+    # Nothing will ever check its first guess, so however small its noise, the cap must be wide.
+    return np.maximum(units, 1.0 * unseen)
 
 
 def resolution(C: Array, R: Array) -> Array:

@@ -95,7 +95,7 @@ class Parity:
         return max(1.0, self.misfit / max(1.0, self.freedom))
 
     def _covariance(self, places: list[int]) -> Array:
-        return np.linalg.inv(self.precision[places][:, places] + _RIDGE * np.eye(len(places)))
+        return kalman.inverse(self.precision[places][:, places] + _RIDGE * np.eye(len(places)))
 
 
 class _Linearised(NamedTuple):
