@@ -99,6 +99,23 @@ def test_a_wrong_sighting_costs_no_other_of_its_step(quantities, tmp_path):
     assert from_csv(tmp_path, quantities, seen) == pytest.approx(without)
 
 
+@pytest.mark.parametrize(
+    ("quantity", "error", "fits"), [(0, 0.0, True), (0, 0.06, False), (1, 0.06, False)]
+)
+def test_the_replay_tells_whether_sightings_fit(quantity, error, fits, tmp_path):
+    """One post of the four targets is seen wrongly, by too little to be gated."""
+    quantities = ["range", "bearing"]
+    seen = sighted(yard(quantities))
+    for now in seen:
+        now[1] = now[1][0], np.add(now[1][1], error * np.eye(2)[quantity]).tolist()
+    from_csv(tmp_path, quantities, seen)
+    scenario = yard(quantities, file="seen.csv")
+    replay = Replay(scenario, duio.design(scenario))
+    list(replay.run(tmp_path, None, lambda _: None))
+    (source,) = replay.sources
+    assert (source.fits, source.misfit) == (fits, None if fits else "not noise")
+
+
 def tank(equations, measures, **more):
     return duio.scenario_from_arrays(
         dt=0.5,

@@ -72,7 +72,10 @@ class RowOutcome(NamedTuple):
     gated: int
     """How many have been rejected as outliers since the node started."""
     innovation: float
-    """Of the last step, in standard deviations, given the other rows. NaN if it was not tested."""
+    """Of the last step, in standard deviations, given the other rows. NaN if it was not tested.
+
+    For sightings, the RMS over all their values.
+    """
     variance: float
     """The variance that the innovation was normalised by."""
     fault: Fault | None = None

@@ -41,6 +41,8 @@ from duio_observer.sensing.feed import Reading
 
 # For this many steps a start is not OK, since a first sample cannot be tested until more have come.
 _FIRST_STEPS = 5
+# A row whose noise is less than this share of its innovation's variance tests nothing.
+_TESTABLE = 1e-12
 
 
 class Heard(NamedTuple):
@@ -70,6 +72,22 @@ class OnlineEstimate(PlainData):
     variance: Array
     status: Status
     faults: tuple[Fault, ...]
+
+
+def _typical_innovation(last: Filtered, source: SourceId) -> float:
+    """Return the RMS over all of a source's rows in one step, each given the others."""
+    if last.innovation is None:
+        return math.nan
+    e, _, R, precision, _, _ = last.innovation
+    weighted, own = precision.dot(e).tolist(), precision.diagonal().tolist()
+    squares = [
+        weighted[row] ** 2 / own[row]
+        for group in last.used
+        if group.source == source
+        for row in range(group.start, group.stop)
+        if own[row] * R[row, row] > _TESTABLE
+    ]
+    return math.sqrt(sum(squares) / len(squares)) if squares else math.nan
 
 
 class OnlineEstimator:
@@ -145,9 +163,12 @@ class OnlineEstimator:
         outcomes, faults = [], source_faults(self._scenario, last)
         for row in [*self._rows, *[SIGHTINGS] * bool(self._model.nodes[self._origin].sightings)]:
             source, size, variance = SourceId(self._origin, row), math.nan, math.nan
-            if (at := places.get(source)) is not None and last.innovation is not None:
+            at = places.get(source)
+            if at is not None and row == SIGHTINGS:
+                size = _typical_innovation(last, source)
+            elif at is not None and last.innovation is not None:
                 e, _, R, precision, _, _ = last.innovation
-                if precision[at, at] * R[at, at] > 1e-12:
+                if precision[at, at] * R[at, at] > _TESTABLE:
                     variance = 1 / float(precision[at, at])
                     size = float(precision[at].dot(e)) * math.sqrt(variance)
             gated = last.gated.get(source, 0)

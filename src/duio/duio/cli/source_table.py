@@ -36,6 +36,12 @@ def sources_text(advice: Advice, scenario: Scenario) -> str:
 def _unexplained(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
     if any(source.fault for source in sources):
         return "Mend the source with a fault first: it may be why the others do not fit."
+    if any(source.misfit == "not noise" and source.skipped is not None for source in sources):
+        return (
+            "Sightings misfit if their noise is too small, or if a unit, a sign, the mount or one "
+            "target's id,\nplace or range is wrong; `sees` leaves a target out. So they do if "
+            "another source or the model is wrong."
+        )
     text = (
         "No other noise was found to explain the misfit. A wrong sign, scale or frame, a jump or a "
         "far start,\nin one source or in the model, makes healthy sources disagree too. So does "
@@ -48,8 +54,8 @@ def _unexplained(sources: Sequence[SourceSummary], scenario: Scenario) -> str:
 def _verdict(source: SourceSummary) -> str:
     if source.fault:
         text = f"fault for {source.fault_seconds:g} s: see below"
-    elif source.noise is None:
-        return "(an input)" if source.skipped is None else "(sightings)"
+    elif source.noise is None and source.skipped is None:
+        return "(an input)"
     elif source.innovation_ratio is None:
         text = "cannot be tested"
     else:

@@ -66,7 +66,8 @@ class _Outcome(NamedTuple):
             for tally in self.tallies.values()
             for row in tally.rows
         ]
-        return self.worst + DEFAULT_GATE**2 * max(shares, default=0.0)
+        sighted = [each.sightings.innovations.ratio or 0.0 for each in self.tallies.values()]
+        return max(self.worst, *sighted) + DEFAULT_GATE**2 * max(shares, default=0.0)
 
     def beats(self, other: _Outcome) -> bool:
         """Degraded steps count too: nodes that have split apart each fit their own sensor."""
@@ -222,7 +223,8 @@ def _advised(summary: SourceSummary, row: Row, best: _Outcome) -> SourceSummary:
         if not _is_excess(summary.innovation_ratio):
             misfit = "cautious"
         else:
-            misfit = "not noise" if _is_excess(best.innovations[row].ratio) else "spoilt"
+            after = best.innovations.get(row) or best.tallies[row[0]].sightings.innovations
+            misfit = "not noise" if _is_excess(after.ratio) else "spoilt"
     return replace(summary, suggested_noise=noise, suggested_rate=rate, misfit=misfit)
 
 

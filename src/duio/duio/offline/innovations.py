@@ -67,6 +67,11 @@ class Innovations:
         self._pp += p * p
         self._pe += p * e
 
+    def add_many(self, rms: float, count: int) -> None:
+        """For innovations that form no series, and so count only towards `ratio`."""
+        self.count += count
+        self.squares += count * rms * rms
+
     @property
     def ratio(self) -> float | None:
         """Of the seen variance to the predicted one; None where too little was tested."""

@@ -229,7 +229,7 @@ class Replay:
             if self._baselines:
                 self._baselines.add(stepper.name, reading)
             belief = stepper.belief()
-            self._tallies[stepper.name].note(outcomes, reading.y, belief)
+            self._tallies[stepper.name].note(outcomes, reading, belief)
             used = np.where([row.used for row in outcomes[: len(reading.y)]], reading.y, np.nan)
             yield from self._collector.add(stepper.name, reading.step, belief, used)
         if self._now >= self._reviewed + dt:

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from duio.offline.innovations import Innovations, fits
-from duio_core.linalg import Array
 from duio_core.records import Belief, Status
 from duio_core.scenario import Node
 from duio_observer.estimators.interface import Fault, RowOutcome
 from duio_observer.estimators.online import is_decided
 from duio_observer.sensing.channel import Channel, SightingChannel, ValueChannel
+from duio_observer.sensing.feed import Reading
 from duio_observer.sensing.stamped_feed import StampedFeed
 
 # A sensor with less than this share of the samples that the design expects needs its `rate`.
@@ -70,19 +70,25 @@ class SourceTally:
         self._node, self._feed = node, feed
         self.steps = self.degraded_steps = 0
         self.rows = [RowTally() for _ in feed.samples_taken]
-        self._sightings = RowTally()
+        self.sightings = RowTally()
 
-    def note(self, outcomes: Sequence[RowOutcome], y: Array, belief: Belief | None) -> None:
+    def note(self, outcomes: Sequence[RowOutcome], reading: Reading, belief: Belief | None) -> None:
         """Count the step that the observer has just done."""
         self.steps += 1
         self.degraded_steps += belief is not None and belief.status is Status.DEGRADED
-        counts, values = self._feed.samples_taken, y.tolist()
+        counts, values = self._feed.samples_taken, reading.y.tolist()
         for index, (used, gated, innovation, variance, fault) in enumerate(outcomes):
-            row = self.rows[index] if index < len(values) else self._sightings
+            row = self.rows[index] if index < len(values) else self.sightings
             rejections, row.rejections = gated - row.rejections, gated
             if fault:
                 row.faults[fault] = row.faults.get(fault, 0) + 1
-            if row is self._sightings:
+            if row is self.sightings:
+                seen = len(reading.sightings)
+                # Those of a source that is left out are not tested, and so not rejected.
+                row.gated += max(seen, rejections) if fault and not used else rejections
+                row.innovations.outliers += rejections
+                if not math.isnan(innovation):
+                    row.innovations.add_many(innovation, max(1, seen - max(0, rejections)))
                 break
             if not counts[index]:
                 row.missing += 1
@@ -120,11 +126,11 @@ class SourceTally:
 
     @property
     def faults(self) -> set[Fault]:
-        return {fault for row in (*self.rows, self._sightings) for fault in row.faults}
+        return {fault for row in (*self.rows, self.sightings) for fault in row.faults}
 
     def forget_decided(self, faults: Collection[Fault]) -> None:
         """Drop each disagreement that one of these faults has decided, so as not to blame both."""
-        for row in (*self.rows, self._sightings):
+        for row in (*self.rows, self.sightings):
             row.faults = {one: n for one, n in row.faults.items() if not is_decided(one, faults)}
 
     def summarise(self) -> list[SourceSummary]:
@@ -150,12 +156,12 @@ class SourceTally:
             return SourceSummary(
                 *name, channel.received - lost, channel.invalid, 0, channel.dropped
             )
-        gated, (fault, seconds) = self._sightings.rejections, self._longest_fault(self._sightings)
+        gated, (fault, seconds) = self.sightings.gated, self._longest_fault(self.sightings)
         used = channel.received - lost - channel.skipped - gated
         counts = (used, channel.invalid, gated, channel.dropped)
-        return SourceSummary(
-            *name, *counts, skipped=channel.skipped, fault=fault, fault_seconds=seconds
-        )
+        ratio = self.sightings.innovations.ratio
+        summary = (*name, *counts, None, ratio, fits(ratio))
+        return SourceSummary(*summary, skipped=channel.skipped, fault=fault, fault_seconds=seconds)
 
     def _longest_fault(self, row: RowTally) -> tuple[str | None, float]:
         if not row.faults:
