@@ -80,6 +80,13 @@ def test_a_suggested_noise_fits_once_it_is_pasted(replay, method, spoil, scale, 
     assert all(source["fits"] for source in replay(document, spoil, "--json", scale=scale))
 
 
+def test_a_wide_start_does_not_inflate_the_suggested_noise(replay):
+    document = scenario({"p": "b"}) | {"design": {"method": "online"}}
+    document["plant"] |= {"initial": {"v": 1, "a": 0}, "initial_std": 10}
+    (source,) = replay(document, noisy(0.04), "--json")
+    assert source["suggested_noise"] == pytest.approx(NOISE + 0.04**2, rel=0.4)
+
+
 FAULTS = {
     "sign": lambda b, _: -b,
     "scale": lambda b, _: 1.1 * b,

@@ -190,7 +190,7 @@ def _next_noises(
         each, stated = now.innovations[row], float(scenario.nodes[row[0]].noise[row[1], row[1]])
         noise = noises.get(row, stated)
         if ratio > 1:
-            better = noise + (ratio - 1) * (each.variance / each.count if each.count else noise)
+            better = noise + (ratio - 1) * (each.variance or noise)
             # The scatter leaves out what was gated.
             unseen = not each.outliers and better > FITS[1] * each.scatter
             hopeless = unseen or each.is_persistent or _has_twin(scenario, row, ratios)

@@ -32,7 +32,7 @@ class Innovations:
     count: int = 0
     outliers: int = 0
     squares: float = 0.0
-    variance: float = 0.0
+    _precision: float = 0.0
     _sum: float = 0.0
     _absolute: float = 0.0
     _last: float = 0.0
@@ -50,7 +50,7 @@ class Innovations:
     def add(self, e: float, variance: float, y: float) -> None:
         self.count += 1
         self.squares += e * e
-        self.variance += variance
+        self._precision += 1 / variance
         self._sum += e
         self._absolute += abs(e)
         self._lagged += e * self._last
@@ -81,6 +81,11 @@ class Innovations:
         if self.outliers > _MANY_OUTLIERS * total:
             return (self.squares + self.outliers * DEFAULT_GATE**2) / total
         return self.squares / self.count
+
+    @property
+    def variance(self) -> float | None:
+        """The predicted one, as a harmonic mean: that of a start or a gap would swamp any other."""
+        return self.count / self._precision if self._precision else None
 
     @property
     def scatter(self) -> float:
