@@ -216,6 +216,30 @@ def test_a_table_with_units_in_its_headings(init, tmp_path):
     assert errors(robot, draft.replay())[0] < 0.3
 
 
+def test_a_dropout_is_not_taken_for_a_disagreement(init, tmp_path):
+    time, folder = np.arange(300) * 0.1, tmp_path / "logs"
+    height = 2 + np.sin(0.5 * time)
+    laser, sonar = height + np.random.default_rng(0).normal(0, [[0.01], [0.02]], (2, 300))
+    folder.mkdir()
+    kept = (time < 5) | (time > 7)
+    write_table(folder / "laser.csv", "t,height", [time[kept], laser[kept]])
+    write_table(folder / "sonar.csv", "t,height", [time[height < 2.8], sonar[height < 2.8]])
+    draft = init(folder)
+    assert len(draft.scenario.plant.states) == 2
+    noises = [node.noise[0, 0] for node in draft.scenario.nodes.values()]
+    assert noises == pytest.approx([0.01**2, 0.02**2], rel=0.4)
+
+
+def test_an_unused_column_is_named(init, tmp_path):
+    robot, rows = Robot(), slice(0, -1, 10)
+    x, y, _ = robot.position[rows].T
+    columns = [robot.time[rows], -33 + y / 110_904, 151 + x / 93_453, robot.linear[rows, 0]]
+    columns += [robot.angular[rows, 2], 90 - np.degrees(robot.yaw[rows])]
+    headings = "time,lat,lon,speed,gyro_z,heading_deg"
+    draft = init(write_table(tmp_path / "log.csv", headings, columns))
+    assert "not used (heading_deg)" in draft.text
+
+
 def test_a_folder_of_tables_with_its_truth(init, tmp_path):
     robot, folder = Robot(), tmp_path / "logs"
     folder.mkdir()

@@ -79,6 +79,9 @@ class Signal:
         covered = last - first >= max(1, 0.5 * span / self.gap)
         reach = span / 2 if span > self.span else 0.0
         covered &= (times - reach >= self.time[0]) & (times + reach <= self.time[-1])
+        # A line across a dropout says nothing of the signal there.
+        dropouts = np.cumsum(np.diff(self.time, prepend=self.time[0]) > max(span / 2, 3 * self.gap))
+        covered &= dropouts.take(first - 1, mode="clip") == dropouts.take(last, mode="clip")
         if not reach:
             return np.where(covered, np.interp(times, self.time, self.value), np.nan)
         level = self.value[0]

@@ -35,7 +35,11 @@ def inventory(survey: Survey, plan: Plan) -> Iterator[str]:
         elif any(one.label in text for one in sensor.signals.values() for text in survey.warnings):
             unused[sensor.name] = "not used: see the warning"
         else:
-            unused[sensor.name] = "not used: the model does without it, or has it from another"
+            # A sensor in a table has a name that the file does not show.
+            columns = [one.source.column for one in sensor.signals.values()]
+            which = f" ({', '.join(map(str, columns))})" if all(columns) else ""
+            why = "the model does without it, or has it from another"
+            unused[sensor.name] = f"not used{which}: {why}"
     lines = used | unused | {name: f"not used: {why}" for name, why in survey.skipped.items()}
     width = min(40, max(map(len, lines), default=0))
     yield from (f"  {name:{width}}  {text}" for name, text in lines.items())
