@@ -100,6 +100,20 @@ def test_a_wrong_sighting_costs_no_other_of_its_step(quantities, tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("quantities", "placeholder"),
+    [(["range"], [0]), (["range", "bearing"], [-1, 0]), (["x", "y"], [0, 0])],
+)
+def test_sightings_without_a_distance_are_missing(quantities, placeholder, tmp_path):
+    """They last for longer than the gate would hold out."""
+    scenario = yard(quantities)
+    seen = sighted(scenario)
+    without = stepped(scenario, [*seen[:8], *[[]] * 20, *seen[28:]])
+    seen[8:28] = [[(target, placeholder) for target, _ in now] for now in seen[8:28]]
+    assert stepped(scenario, seen) == pytest.approx(without)
+    assert from_csv(tmp_path, quantities, seen) == pytest.approx(without)
+
+
+@pytest.mark.parametrize(
     ("quantity", "error", "fits"), [(0, 0.0, True), (0, 0.06, False), (1, 0.06, False)]
 )
 def test_the_replay_tells_whether_sightings_fit(quantity, error, fits, tmp_path):

@@ -8,7 +8,7 @@ from played_samples import DT, play, steady
 
 from duio_core.angles import wrap
 from duio_core.records import Sighting
-from duio_core.scenario import SightingSource, Source
+from duio_core.scenario import Sightings, SightingSource, Source
 from duio_observer.sensing.channel import SightingChannel, ValueChannel
 from duio_observer.sensing.diagnoses import source_diagnoses
 from duio_observer.sensing.grid import Grid
@@ -28,7 +28,8 @@ def feed_of(rows=1, inputs=0, sees=(), delay=0.2, history=12, period=0.0, **keys
         return ValueChannel(Source(f"/y{row}", field="f", **keys), grid, stated, period)
 
     known = [ValueChannel(Source("/u", **keys), grid) for _ in range(inputs)]
-    camera = [SightingChannel(SightingSource("id", (), topic="/seen"), grid, sees)] * bool(sees)
+    sensor = Sightings(None, ("bearing",), (NOISE,), tuple(sees))
+    camera = [SightingChannel(SightingSource("id", (), topic="/seen"), grid, sensor)] * bool(sees)
     return StampedFeed(grid, [output(row) for row in range(rows)], known, camera)
 
 

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection
 from typing import NamedTuple
 
 from duio_core.angles import raw_period, wrap
-from duio_core.scenario import SightingSource, Source
+from duio_core.scenario import Sightings, SightingSource, Source
 from duio_observer.estimators.interface import LARGEST_VALUE
 from duio_observer.sensing.buffer import size
 from duio_observer.sensing.clock import SensorClock
@@ -167,9 +166,9 @@ class SightingChannel(Channel):
 
     source: SightingSource
 
-    def __init__(self, source: SightingSource, grid: Grid, sees: Collection[str]) -> None:
+    def __init__(self, source: SightingSource, grid: Grid, sensor: Sightings) -> None:
         super().__init__(grid)
-        self.source, self.sees = source, frozenset(sees)
+        self.source, self.sees, self._sensor = source, frozenset(sensor.sees), sensor
         self.label = f"{source.topic} {source.list}" if source.topic else source.file or "sightings"
         self.skipped = 0
         """Of targets that are not under `sees`."""
@@ -179,7 +178,7 @@ class SightingChannel(Channel):
     def screen(self, stamp: float, value: Value, now: float) -> tuple[Sighting, ...]:
         assert isinstance(value, tuple)
         self.received += len(value)
-        new = []
+        new, self.reason = [], ""
         for sighting in value:
             if sighting.target not in self.sees:
                 self.skipped += 1
@@ -187,6 +186,9 @@ class SightingChannel(Channel):
                     self.skipped_ids[sighting.target] = None
             elif not math.hypot(*sighting.values) < LARGEST_VALUE:
                 self.invalid += 1
+            elif self._sensor.is_placeholder(sighting.values):
+                self.invalid, self.reason = self.invalid + 1, "the distance is zero or less"
+                self.reasons[self.reason] += 1
             elif (stamp, sighting) in self._seen:
                 self.dropped += 1
             else:

@@ -37,7 +37,7 @@ def stamped_feed(scenario: Scenario, name: str) -> StampedFeed:
     sightings = []
     if node.sightings:
         source = node.sightings.source or own_sightings(name, node.sightings.quantities)
-        sightings.append(SightingChannel(source, grid, node.sightings.sees))
+        sightings.append(SightingChannel(source, grid, node.sightings))
     return StampedFeed(grid, [output(row) for row in range(len(node.C))], inputs, sightings)
 
 

@@ -89,6 +89,10 @@ class Sightings:
     max_range: float | None = None
     field_of_view: float | None = None
 
+    def is_placeholder(self, values: tuple[float, ...]) -> bool:
+        """Whether it has no distance, which is how many drivers report a failed measurement."""
+        return values[0] <= 0 if self.quantities[0] == "range" else values == (0, 0)
+
 
 @dataclass(frozen=True, eq=False)
 class Node:

@@ -186,7 +186,7 @@ class Observer:
         return self._estimator.covariance(self._state)
 
     def _as_sightings(self, sightings: Iterable[tuple[str, ArrayLike]]) -> tuple[Sighting, ...]:
-        """Leave out what is not finite, and the targets that the node does not see."""
+        """Leave out what is invalid, and the targets that the node does not see."""
         try:
             seen = [
                 Sighting(str(id), tuple(np.ravel(v).astype(float).tolist())) for id, v in sightings
@@ -204,7 +204,9 @@ class Observer:
         return tuple(
             one
             for one in seen
-            if one.target in self._sensor.sees and hypot(*one.values) < LARGEST_VALUE
+            if one.target in self._sensor.sees
+            and hypot(*one.values) < LARGEST_VALUE
+            and not self._sensor.is_placeholder(one.values)
         )
 
     def _messages(self, neighbours: Iterable[Estimate]) -> tuple[list[Message], int]:
