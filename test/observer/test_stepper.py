@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scenarios import designed
 
+import duio
 from duio_core.errors import InputError
 from duio_core.records import Status
 from duio_observer.estimators.factory import build_estimator
@@ -150,8 +151,8 @@ class Listener:
         return state, *[estimate("n2", state)] * 2
 
 
-def listening(conditions):
-    scenario, _ = designed("ring5", method="min_variance", rounds=0)
+def listening(conditions, method="min_variance"):
+    scenario = duio.with_options(duio.load_scenario("ring5"), method=method)
     stepper = Stepper(scenario, "n2", NumberedFeed(2, 3, DT), conditions, instance=77)
     stepper.offer(Listener(), 1)
     return stepper, stepper.estimator
@@ -177,6 +178,24 @@ def test_an_estimator_gets_each_message_once_when_its_turn_has_come_or_passed():
         [("n3", 0, 0), ("n3", 0, FINAL), ("n3", 1, FINAL)],
         [("n1", 2, 0)],
     ]
+
+
+@pytest.mark.parametrize(
+    ("method", "lost", "silent", "loss"),
+    [("online", 0, False, 0), ("online", 1, False, 0.2), ("min_variance", 0, True, 1)],
+)
+def test_a_late_neighbour_is_heard_if_the_method_can_use_it(method, lost, silent, loss):
+    stepper, _ = listening(Conditions(), method)
+    for step in range(120):
+        # A message that comes twice does not make up for one that is lost.
+        for old in (step - 5, step - 4):
+            if old >= 0 and old % 5 >= lost:
+                stepper.receive(estimate("n1", old), step * DT)
+        sense(stepper, step, step * DT)
+        list(stepper.advance(step * DT)), list(stepper.advance((step + 0.9) * DT))
+    late, absent = stepper.report().links
+    assert (late.silent, absent.silent) == (silent, True)
+    assert late.loss == pytest.approx(loss, abs=0.05)
 
 
 @pytest.mark.parametrize(

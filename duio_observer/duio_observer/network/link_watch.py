@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import deque
 
 from duio_core.records import Link
 
@@ -26,12 +27,26 @@ class LinkWatch:
         self._missed = 0
         self._loss = 0.0
         self._steps = 0
+        self._owed: deque[int] = deque(maxlen=_LOSS_MEMORY)
 
-    def note(self, heard: bool) -> None:
+    def note(self, step: int, heard: bool) -> None:
+        if not heard:
+            self._owed.append(step)
         self._missed = 0 if heard else self._missed + 1
         self._steps = min(self._steps + 1, _LOSS_MEMORY)
         self._loss += ((not heard) - self._loss) / self._steps
-        self._evidence += -math.log(8) if heard else self._per_miss
+        self._weigh(-math.log(8) if heard else self._per_miss)
+
+    def note_late(self, step: int) -> None:
+        """Count as heard a message that was noted as missed."""
+        if step in self._owed:
+            self._owed.remove(step)
+            self._missed = 0
+            self._loss = max(0.0, self._loss - 1 / self._steps)
+            self._weigh(-math.log(8) - self._per_miss)
+
+    def _weigh(self, evidence: float) -> None:
+        self._evidence += evidence
         if self._evidence >= _EVIDENCE_OF_DROPOUT:
             self._evidence, self._timed_out = _EVIDENCE_OF_DROPOUT, True
         elif self._evidence <= 0:

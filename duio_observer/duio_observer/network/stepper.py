@@ -60,6 +60,7 @@ class Stepper:
         self._conditions, self._instance = conditions, instance
         self._neighbours = scenario.neighbours[name]
         self._watches = [LinkWatch(other, scenario.graph.loss) for other in self._neighbours]
+        self._uses_late_messages = not scenario.design.has_gains
         self.inbox = Inbox(self._neighbours, _WINDOW + math.ceil(max_delay(scenario) / scenario.dt))
         self._listening_steps = max(_LISTENING_STEPS, math.ceil(_LISTENING_SECONDS / scenario.dt))
 
@@ -132,7 +133,11 @@ class Stepper:
             last = number == estimator.rounds
             if number == 0 and step > self._first_step:
                 for watch, came in zip(self._watches, arrived, strict=True):
-                    watch.note(came)
+                    watch.note(step - 1, came)
+            if self._uses_late_messages:
+                for one in heard:
+                    if one.round == FINAL and (one.step, FINAL) != turn:
+                        self._watches[self._neighbours.index(one.node)].note_late(one.step)
             if number == 0 and self._is_ready(estimator, step, heard, all(arrived)):
                 self._state, self.estimate, message = estimator.step(self._state, reading, heard)
             elif self.estimate is not None:

@@ -59,6 +59,7 @@ class Diagnostician:
                 diagnosis.warnings[neighbour, "clock"] = (
                     f"{neighbour} is {abs(lead) * stepper.feed.period:.2f} s "
                     f"{'ahead' if lead > 0 else 'behind'}: check its clock and its sensors' stamps"
+                    f"{'' if lead > 0 else ', and that its host keeps up'}"
                 )
         self._last_refused = refused
         for link in report.links:
