@@ -12,7 +12,7 @@ from duio.cli.tables import number, table
 from duio.deploy.children import end_with_parent
 
 # Steps by method: the paper's design takes about 350 to converge.
-_METHODS = {"paper": 500, "min_variance": 250}
+_METHODS = {"paper": 500, "min_variance": 250, "online": 100}
 
 
 def main() -> int:
@@ -37,7 +37,7 @@ def main() -> int:
     rows.append(("all", *(run["settled_rms"] for run in runs)))
     rows.append(("predicted", *(run["predicted_rms"] for run in runs)))
     rows.append(("steps", *(f"{run['settled_from']} to {run['steps']}" for run in runs)))
-    print("\nring5 on ROS 2: a plant, a design node and five observers, one process each.")
+    print("\nring5 on ROS 2: a plant, five observers and, for fixed gains, a design node.")
     print("RMS error, once the estimates have converged:\n")
     print(table(["node", *_METHODS], rows))
     print(f"\nA centralised filter would reach {number(runs[0]['centralised_rms'])}.")
