@@ -184,6 +184,13 @@ def test_another_clock_is_named_with_the_offset_that_mends_it():
     assert not source_diagnoses(mended.channels)
 
 
+@pytest.mark.parametrize("queued", [10, 100])
+def test_a_backlog_at_the_start_is_not_taken_for_another_clock(queued):
+    feed, start = feed_of(), queued * DT
+    play(feed, [(max(arrival, start), *rest) for arrival, *rest in steady(queued + 3)])
+    assert not source_diagnoses(feed.channels)
+
+
 def test_late_stamps_get_the_max_delay_that_allows_for_them():
     feed = feed_of()
     play(feed, steady(30, 100.0, ahead=-0.35))

@@ -45,6 +45,8 @@ class SensorClock:
     """Seconds by which the stamps lead the node's clock, smoothed."""
     is_borne_out: bool = field(default=False, init=False)
     """Whether more than one stamp has shown that lead."""
+    punctual: int = field(default=0, init=False)
+    """The samples in a row that came on time. After a backlog, `ahead` is slow to show that."""
     gap: float = field(default=0.0, init=False)
     """The usual seconds between stamps; 0 until there have been two."""
     stamp: float = field(default=-math.inf, init=False)
@@ -67,6 +69,7 @@ class SensorClock:
 
     def track_offset(self, stamp: float, now: float) -> None:
         reach, error = max(self.delay, self.period), stamp - now - self.ahead
+        self.punctual = self.punctual + 1 if abs(stamp - now) <= self.delay else 0
         # A straggler after a silence is late, and says no more about the clock than any other.
         if stamp >= self.stamp and not self.is_active(now):
             self.ahead, self.is_borne_out = stamp - now, abs(error) < reach

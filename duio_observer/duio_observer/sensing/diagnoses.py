@@ -166,7 +166,7 @@ def _of_stamps(channel: Channel) -> Iterator[Diagnosis]:
         yield Unstamped(topic)
     elif channel.stuck:
         yield StuckStamp(topic)
-    elif abs(ahead) > grid.delay and is_known:
+    elif abs(ahead) > grid.delay and is_known and channel.clock.punctual < _FEWEST_FOR_AN_OFFSET:
         offset = ClockOffset(topic, ahead, channel.source.time_offset - ahead, -ahead < grid.slack)
         delay = max(delay, offset.delay or 0.0)
         yield offset
