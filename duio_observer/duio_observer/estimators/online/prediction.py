@@ -58,9 +58,9 @@ class Prediction:
 
     def linearised(self, x: Array, samples: Sequence[Samples]) -> Linearised:
         nodes, said = self._model.nodes, set[tuple[int, float]]()
-        for one in samples:
-            if one.inputs:
-                said.update(zip(nodes[one.origin].knows, one.inputs, strict=True))
+        # A node's last word counts: an input that came late replaces the value that it had held.
+        for origin, inputs in {one.origin: one.inputs for one in samples if one.inputs}.items():
+            said.update(zip(nodes[origin].knows, inputs, strict=True))
         told = dict(sorted(said))
         if len(told) < len(said):
             return self._in_doubt(x, dict(sorted(said, reverse=True)), told)
