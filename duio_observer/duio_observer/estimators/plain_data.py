@@ -10,7 +10,7 @@ import numpy as np
 class PlainData:
     """A base for dataclasses with `slots=True, eq=False`, such as an estimator's state."""
 
-    __slots__: tuple[str, ...] = ()
+    __slots__: tuple[str, ...] = ("__weakref__",)
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and all(

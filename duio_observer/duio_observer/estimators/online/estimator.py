@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,7 @@ from duio_observer.estimators.online.message import Relay, RelayCodec
 from duio_observer.estimators.online.model import network_model
 from duio_observer.estimators.online.reach import checkpoint_stride, hops_from
 from duio_observer.estimators.online.samples import Bundle, bundle
+from duio_observer.estimators.online.shared_steps import shared_start
 from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 from duio_observer.estimators.online.window import Window
 from duio_observer.estimators.plain_data import PlainData
@@ -112,14 +113,18 @@ class OnlineEstimator:
         self.encode, self.decode = codec.encode, codec.decode
 
     def init(self, start: Start[OnlineState]) -> OnlineState:
-        belief = first_belief(self._model, self._plant, start.guess, late=start.late)
+        if start.guess is None:
+            checkpoint = shared_start(self._scenario, late=start.late)
+        else:
+            belief = first_belief(self._model, self._plant, start.guess, late=start.late)
+            checkpoint = Filtered(belief)
         if start.guess is not None and start.former is not None:
             basis, first = Basis.HISTORY, start.step
         elif start.guess is not None or not start.late:
             basis, first = Basis.INITIAL, start.step
         else:
             basis, first = Basis.NOTHING, self._first_step(start.step - 1)
-        window = Window(Ledger(first, {}, (), ()), basis, Filtered(belief), frozenset(), ())
+        window = Window(Ledger(first, {}, (), ()), basis, checkpoint, frozenset(), ())
         watch = Watch(start.step, start.step - 1)
         return OnlineState(start.step - 1, self.rounds, start.step, window, {}, watch)
 
@@ -201,8 +206,8 @@ class OnlineEstimator:
         new = OnlineState(
             step, number, state.started, window, heard, watch, timings, state.usual_variance
         )
-        estimate, usual = self._estimate(new)
-        return replace(new, usual_variance=usual), estimate, self._message(new)
+        estimate, new.usual_variance = self._estimate(new)
+        return new, estimate, self._message(new)
 
     def _first_step(self, step: int) -> int:
         """Return where every node's window begins after `step`."""

@@ -23,8 +23,10 @@ _WEIGHTS = np.linspace(0.0, 1.0, 41)
 
 def intersect(own: Gaussian, other: Gaussian, periods: Array) -> Gaussian:
     """Return `own` itself where the other has nothing to add."""
+    if other is own or other.D.shape[1] == len(own.x):
+        return own
     difference = wrap_rows(other.x - own.x, periods)
-    if other.D.shape[1] == len(own.x) or _are_alike(own, other, difference):
+    if _are_alike(own, other, difference):
         return own
     C = kalman.complement(other.D).T
     e, R = C.dot(difference), C.dot(other.P).dot(C.T)

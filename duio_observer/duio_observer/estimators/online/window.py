@@ -11,6 +11,7 @@ from duio_observer.estimators.online.fusion import intersect
 from duio_observer.estimators.online.ledger import Ledger
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.samples import Bundle
+from duio_observer.estimators.online.shared_steps import shared_step
 from duio_observer.estimators.plain_data import PlainData
 
 
@@ -51,7 +52,7 @@ class Window(PlainData):
         last = filtered[-1] if filtered else self.checkpoint
         for samples in ledger.samples[len(filtered) :]:
             first = not filtered and self.basis is Basis.INITIAL
-            last = kalman_filter.step(last, samples, first=first)
+            last = shared_step(kalman_filter, last, samples, first=first)
             filtered.append(last)
         return Window(ledger, self.basis, self.checkpoint, self.fused, filtered)
 

@@ -1,0 +1,38 @@
+"""Filter steps that the nodes of one process have in common, each run only once.
+
+Nodes that start from one belief and come to hold the same samples go through the very same steps.
+In a simulation or a replay that is about a third of them. A node alone in its process gains nothing.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from weakref import ref
+
+from duio_core.scenario import Scenario
+from duio_observer.estimators.online.checkpoint import first_belief
+from duio_observer.estimators.online.filter import Filter, Filtered
+from duio_observer.estimators.online.model import network_model
+from duio_observer.estimators.online.samples import Samples
+
+# Each step's start and result, for as long as some node holds the result.
+_held: dict[tuple[int, tuple[Samples, ...], bool], tuple[ref[Filtered], ref[Filtered]]] = {}
+
+
+@lru_cache(maxsize=4)
+def shared_start(scenario: Scenario, *, late: bool) -> Filtered:
+    return Filtered(first_belief(network_model(scenario), scenario.plant, None, late=late))
+
+
+def shared_step(
+    kalman_filter: Filter, last: Filtered, samples: tuple[Samples, ...], *, first: bool
+) -> Filtered:
+    key = (id(last), samples, first)
+    if known := _held.get(key):
+        start, result = known[0](), known[1]()
+        # A new object may have the id of one that is gone.
+        if start is last and result is not None:
+            return result
+    result = kalman_filter.step(last, samples, first=first)
+    _held[key] = ref(last), ref(result, lambda _: _held.pop(key, None))
+    return result
