@@ -12,10 +12,17 @@ from duio_core.scenario import Scenario
 from duio_core.timing import history_steps
 from duio_observer.estimators.fixed_gain.estimator import FixedGainEstimator
 from duio_observer.estimators.interface import Estimator
-from duio_observer.estimators.online import OnlineEstimator
+
+
+def _online(scenario: Scenario, name: str) -> Estimator[Any, Any]:
+    # It needs SciPy, which an observer with fixed gains should not wait for.
+    from duio_observer.estimators.online import OnlineEstimator
+
+    return OnlineEstimator(scenario, name)
+
 
 _WITHOUT_GAINS: Mapping[str, Callable[[Scenario, str], Estimator[Any, Any]]] = {
-    "online": OnlineEstimator,
+    "online": _online,
 }
 
 

@@ -79,7 +79,7 @@ def _typical_innovation(last: Filtered, source: SourceId) -> float:
     """Return the RMS over all of a source's rows in one step, each given the others."""
     if last.innovation is None:
         return math.nan
-    e, _, R, precision, _, _ = last.innovation
+    e, _, R, precision, *_ = last.innovation
     weighted, own = precision.dot(e).tolist(), precision.diagonal().tolist()
     squares = [
         weighted[row] ** 2 / own[row]
@@ -172,7 +172,7 @@ class OnlineEstimator:
             if at is not None and row == SIGHTINGS:
                 size = _typical_innovation(last, source)
             elif at is not None and last.innovation is not None:
-                e, _, R, precision, _, _ = last.innovation
+                e, _, R, precision, *_ = last.innovation
                 if precision[at, at] * R[at, at] > _TESTABLE:
                     variance = 1 / float(precision[at, at])
                     size = float(precision[at].dot(e)) * math.sqrt(variance)

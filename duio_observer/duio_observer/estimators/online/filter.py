@@ -46,15 +46,15 @@ class Filter:
         """At the `first` step, `last` is already about this step and is not predicted."""
         model = self._model
         prior, undefined = (last.belief, []) if first else self._predict(last.belief, samples)
-        whole = self._linearise(prior, samples)
-        used, innovation, outliers = gate.screen(model, prior, whole)
+        whole, innovation = self._linearise(prior, samples)
+        used, innovation, outliers = gate.screen(model, prior, whole, innovation)
         strikes, gated, credit = last.strikes, last.gated, last.credit
         if outliers or strikes:
             strikes = gate.count_strikes(strikes, used.groups, outliers)
             if misfits := gate.lasting(strikes, credit, outliers, samples):
                 wide = gate.widened(prior, whole, misfits)
-                again = self._linearise(wide, samples)
-                screened = gate.screen(model, wide, again)
+                again, wider = self._linearise(wide, samples)
+                screened = gate.screen(model, wide, again, wider)
                 # Where other samples still contradict them, the estimate was not what is wrong.
                 if followed := {g.source for g in misfits if g not in screened[2]}:
                     prior, whole, (used, innovation, outliers) = wide, again, screened

@@ -31,12 +31,15 @@ Counts = Mapping[SourceId, int]
 
 
 def screen(
-    model: NetworkModel, prior: Gaussian, measurement: Measurement
+    model: NetworkModel, prior: Gaussian, measurement: Measurement, known: Innovation | None = None
 ) -> tuple[Measurement, Innovation, list[Group]]:
-    """Return what is left without the outliers, its innovation, and the outliers."""
-    left, outliers = measurement, list[Group]()
+    """Return what is left without the outliers, its innovation, and the outliers.
+
+    `known` is the innovation of the whole measurement.
+    """
+    left, innovation = measurement, known or innovation_of(prior, measurement)
+    outliers: list[Group] = []
     while True:
-        innovation = kalman.innovate(prior, left.e, left.C, left.R)
         if left.e.dot(innovation.precision).dot(left.e) <= model.least_gate**2:
             return left, innovation, outliers
         excess = [
@@ -50,6 +53,11 @@ def screen(
         worst = max(excess) * (1 - 1e-9)
         outliers += [group for group, size in zip(originals, excess, strict=True) if size >= worst]
         left = without(measurement, outliers)
+        innovation = innovation_of(prior, left)
+
+
+def innovation_of(prior: Gaussian, measurement: Measurement) -> Innovation:
+    return kalman.innovate(prior, measurement.e, measurement.C, measurement.R)
 
 
 def count_strikes(strikes: Counts, accepted: Sequence[Group], outliers: Sequence[Group]) -> Counts:

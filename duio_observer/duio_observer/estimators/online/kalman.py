@@ -16,6 +16,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from duio_core.linalg import Array
 from duio_observer.estimators.plain_data import PlainData
@@ -25,6 +26,10 @@ ROUNDING = 1e-10
 # A sample that sees less than this of a diffuse direction would resolve it with a variance too
 # large to compute with. It is set aside, and the direction stays diffuse.
 _FAINT = 1e-5
+# Σ Sᵢᵢ (S⁻¹)ᵢᵢ is about the factor by which inverting S magnifies rounding.
+_ILL_CONDITIONED = 1e4
+# Up to so many rows, NumPy's checks cost more than the inverse, so LAPACK is called directly.
+_FEW_ROWS = 40
 
 
 @dataclass(slots=True, eq=False)
@@ -47,6 +52,8 @@ class Innovation(NamedTuple):
     gain: Array
     D: Array
     """The directions that these samples leave diffuse."""
+    variances: list[float]
+    """The diagonal of S."""
 
 
 def predict(belief: Gaussian, x: Array, A: Array, Q: Array, W: Array) -> Gaussian:
@@ -57,20 +64,25 @@ def predict(belief: Gaussian, x: Array, A: Array, Q: Array, W: Array) -> Gaussia
 
 def innovate(prior: Gaussian, e: Array, C: Array, R: Array) -> Innovation:
     cross = prior.P.dot(C.T)
-    S = C.dot(cross) + R
+    S = C.dot(cross)
+    S += R
+    variances = S.diagonal()
     if not prior.D.size:
         precision, D = inverse(S), prior.D
         gain = cross.dot(precision)
+        if 0 <= variances.dot(precision.diagonal()) < _ILL_CONDITIONED:
+            return Innovation(e, C, R, precision, gain, D, variances.tolist())
     else:
         E, N, D = _split(C.tobytes(), prior.D.tobytes(), len(prior.x))
         precision = N.T.dot(inverse(N.dot(S).dot(N.T))).dot(N)
         gain = E + (cross - E.dot(S)).dot(precision)
     # Under a very wide prior the inverse is inexact, and one step of refinement mends the gain.
-    return Innovation(e, C, R, precision, gain + (cross - gain.dot(S)).dot(precision), D)
+    gain += (cross - gain.dot(S)).dot(precision)
+    return Innovation(e, C, R, precision, gain, D, variances.tolist())
 
 
 def update(prior: Gaussian, innovation: Innovation) -> Gaussian:
-    e, C, R, _, M, D = innovation
+    e, C, R, _, M, D, _ = innovation
     kept = identity(len(prior.x)) - M.dot(C)
     x = prior.x + M.dot(e)
     if D.size:
@@ -117,6 +129,10 @@ def _without_rounding(basis: Array) -> Array:
 
 
 def inverse(S: Array) -> Array:
+    if 0 < len(S) <= _FEW_ROWS:
+        _, solution, failed = dposv(S, identity(len(S)))
+        if not failed:
+            return np.asarray(solution)
     try:
         return np.linalg.inv(S)
     except np.linalg.LinAlgError:

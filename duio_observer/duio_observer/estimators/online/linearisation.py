@@ -10,7 +10,7 @@ import numpy as np
 
 from duio_core.linalg import Array
 from duio_observer.estimators.online import curvature, gate, kalman, restarts
-from duio_observer.estimators.online.kalman import Gaussian
+from duio_observer.estimators.online.kalman import Gaussian, Innovation
 from duio_observer.estimators.online.measurement import Measurement, Stacker
 from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.samples import Samples
@@ -28,18 +28,25 @@ class Linearisation:
         self._model, self._stack = model, Stacker(model)
         self._screen = partial(gate.screen, model)
 
-    def __call__(self, prior: Gaussian, samples: Sequence[Samples]) -> Measurement:
+    def __call__(
+        self, prior: Gaussian, samples: Sequence[Samples]
+    ) -> tuple[Measurement, Innovation]:
         """Return the measurement as a residual from the prior, linearised near the truth."""
         measurement, point = self._stack(samples, prior.x), prior.x
         if measurement.periods is not None:
             point = _on_the_measured_turn(prior, measurement, measurement.periods)
             if point is not prior.x:
                 measurement = self._at(prior, samples, point)
-        curved = slice(measurement.linear_rows, None)
-        if measurement.linear_rows == len(measurement.e) or not _is_wide(
-            prior, measurement.C[curved], _WIDE_PRIOR * measurement.R.diagonal()[curved]
-        ):
-            return measurement
+        innovation = gate.innovation_of(prior, measurement)
+        if _is_wide_for_curves(prior, innovation, measurement.linear_rows):
+            measurement = self._bent(prior, samples, measurement, point)
+            innovation = gate.innovation_of(prior, measurement)
+        return measurement, innovation
+
+    def _bent(
+        self, prior: Gaussian, samples: Sequence[Samples], measurement: Measurement, point: Array
+    ) -> Measurement:
+        """Return the measurement at the best point, with noise for how it bends around that."""
         measurement, point = self._iterated(prior, samples, measurement, point)
         # A slope may vanish by chance, as across the line to a beacon, but not nearby too.
         near = self._stack(samples, point + np.sin(1.0 + np.arange(len(point))))
@@ -87,14 +94,25 @@ def _on_the_measured_turn(prior: Gaussian, measurement: Measurement, periods: Ar
     anchored = prior
     for row in np.flatnonzero(periods).tolist():
         C, R = measurement.C[[row]], measurement.R[[row]][:, [row]]
-        if _is_wide(anchored, C, np.array([(_WIDE_ANGLE * periods[row]) ** 2])):
+        variance = C.dot(anchored.P).dot(C.T).item()
+        if _sees_diffuse(anchored, C) or variance > (_WIDE_ANGLE * periods[row]) ** 2:
             e = measurement.e[[row]] - C.dot(anchored.x - prior.x)
             anchored = kalman.update(anchored, kalman.innovate(anchored, e, C, R))
     return anchored.x
 
 
-def _is_wide(belief: Gaussian, C: Array, variances: Array) -> bool:
-    """Whether the belief leaves any of these rows more uncertain than its entry of `variances`."""
-    if belief.D.size and np.abs(C.dot(belief.D)).max() > kalman.ROUNDING * np.abs(C).max():
-        return True
-    return True in (C.dot(belief.P).dot(C.T).diagonal() > variances).tolist()
+def _is_wide_for_curves(prior: Gaussian, innovation: Innovation, linear_rows: int) -> bool:
+    """Whether the prior is much wider than the noise in any row after the linear ones."""
+    variances = innovation.variances
+    if linear_rows == len(variances):
+        return False
+    noises = innovation.R.diagonal().tolist()
+    for row in range(linear_rows, len(variances)):
+        if variances[row] > (1 + _WIDE_PRIOR) * noises[row]:
+            return True
+    return bool(prior.D.size) and _sees_diffuse(prior, innovation.C[linear_rows:])
+
+
+def _sees_diffuse(belief: Gaussian, C: Array) -> bool:
+    seen = np.abs(C.dot(belief.D)).max(initial=0.0)
+    return bool(seen > kalman.ROUNDING * np.abs(C).max())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from duio_core.angles import wrap_rows
-from duio_core.linalg import Array
+from duio_core.linalg import Array, block_diagonal
 from duio_core.models import joint_sensor, some_rows
 from duio_core.models.interfaces import Sensor
 from duio_observer.estimators.interface import LARGEST_VALUE
@@ -22,7 +22,8 @@ from duio_observer.estimators.online.sources import SIGHTINGS, SourceId
 _LEAST_NOISE = 1e-12
 # Rows that share all their noise get this share of it as their own, or S could not be inverted.
 _LEAST_OWN_SHARE = 1e-6
-_REMEMBERED = 64
+# A team has ever new sets of rows, but each node only a few. So both are remembered.
+_REMEMBERED = 256
 
 
 class Group(NamedTuple):
@@ -55,20 +56,20 @@ class _Stack(NamedTuple):
     periods: Array | None
 
 
-_Layout = tuple[tuple[int, tuple[int, ...]], ...]
+_Rows = tuple[int, ...]
 
 
 class Stacker:
     def __init__(self, model: NetworkModel) -> None:
         self._model = model
-        self._stacks: dict[_Layout, _Stack] = {}
         C = np.zeros((0, len(model.units)))
         self._none = Measurement(np.zeros(0), C, np.zeros((0, 0)), (), 0, None, ())
 
     def __call__(self, samples: Sequence[Samples], z: Array) -> Measurement:
         """Return the measurement, linearised at z."""
         nodes = self._model.nodes
-        layout, values, others, own_noise = [], list[float](), [], []
+        values: list[float] = []
+        layout, others, own_noise = [], [], []
         for one in samples:
             linear = nodes[one.origin].sensor.linear
             if one.rows and linear:
@@ -80,7 +81,7 @@ class Stacker:
                 others.append(one)
         if not layout:
             return self._extended(self._none, others, z) if others else self._none
-        C, R, groups, periods = self._stack(tuple(layout))
+        C, R, groups, periods = _linear_stack(self._model, tuple(layout))
         e = np.array(values) - C.dot(z)
         if periods is not None:
             e = wrap_rows(e, periods)
@@ -89,32 +90,11 @@ class Stacker:
         stacked = Measurement(e, C, R, groups, len(e), periods, ())
         return self._extended(stacked, others, z) if others else stacked
 
-    def _stack(self, layout: _Layout) -> _Stack:
-        if (stack := self._stacks.get(layout)) is not None:
-            return stack
-        model = self._model
-        zero = np.zeros(len(model.units))
-        size = sum(len(rows) for _, rows in layout)
-        C, R, periods = np.zeros((size, len(zero))), np.zeros((size, size)), np.zeros(size)
-        groups: list[Group] = []
-        for origin, rows in layout:
-            sensor, picked, start = model.nodes[origin].sensor, list(rows), len(groups)
-            block = slice(start, start + len(rows))
-            C[block] = np.hstack(sensor.expect(zero[: model.n], zero[model.n :])[1:])[picked]
-            R[block, block] = _definite(sensor.noise[np.ix_(picked, picked)])
-            periods[block] = sensor.periods[picked]
-            groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, start)]
-        C *= model.units
-        if len(self._stacks) >= _REMEMBERED:
-            self._stacks.clear()
-        stack = _Stack(C, _floored(R, C), tuple(groups), periods if periods.any() else None)
-        self._stacks[layout] = stack
-        return stack
-
     def _extended(self, linear: Measurement, samples: Sequence[Samples], z: Array) -> Measurement:
         """Append the nonlinear rows and the sightings."""
         model, n, start = self._model, self._model.n, linear.linear_rows
-        layout, values, own_noise = [], list[float](), []
+        values: list[float] = []
+        layout, own_noise = [], []
         for one in samples:
             rows = () if model.nodes[one.origin].sensor.linear else one.rows
             if rows:
@@ -136,7 +116,7 @@ class Stacker:
         for at, variances in own_noise:
             R = _with_variances(R, at, variances)
         whole = Measurement(e, C, R, linear.groups + groups, start, linear.periods, ())
-        if not math.sqrt(e.dot(e) + C.ravel().dot(C.ravel())) < LARGEST_VALUE:
+        if not math.sqrt(e.dot(e) + np.vdot(C, C)) < LARGEST_VALUE:
             defined = np.abs(np.column_stack([e, C])).max(axis=1) < LARGEST_VALUE
             broken = [group for group in groups if not defined[group.start : group.stop].all()]
             whole = without(whole, broken)._replace(undefined=tuple(g.source for g in broken))
@@ -157,22 +137,43 @@ def without(measurement: Measurement, left_out: Sequence[Group]) -> Measurement:
     return Measurement(e[rows], C[rows], R, tuple(kept), len(linear), periods, undefined)
 
 
-@lru_cache(maxsize=4 * _REMEMBERED)
+@lru_cache(maxsize=_REMEMBERED)
+def _linear_stack(model: NetworkModel, layout: tuple[tuple[int, _Rows], ...]) -> _Stack:
+    blocks, noises, each = zip(*[_linear_rows(model, *one) for one in layout], strict=True)
+    sources = [SourceId(origin, row) for origin, rows in layout for row in rows]
+    groups = tuple([Group(source, i, i + 1) for i, source in enumerate(sources)])
+    C, periods = np.concatenate(blocks), np.concatenate(each)
+    return _Stack(C, block_diagonal(noises), groups, periods if periods.any() else None)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _linear_rows(model: NetworkModel, origin: int, rows: _Rows) -> tuple[Array, Array, Array]:
+    """Return C, R and the periods."""
+    sensor, picked, zero = model.nodes[origin].sensor, list(rows), np.zeros(len(model.units))
+    C = np.hstack(sensor.expect(zero[: model.n], zero[model.n :])[1:])[picked] * model.units
+    return C, _floored(_definite(sensor.noise[np.ix_(picked, picked)]), C), sensor.periods[picked]
+
+
+@lru_cache(maxsize=_REMEMBERED)
 def _nonlinear_stack(
-    model: NetworkModel, at: int, layout: tuple[tuple[int, tuple[int, ...], tuple[str, ...]], ...]
+    model: NetworkModel, at: int, layout: tuple[tuple[int, _Rows, tuple[str, ...]], ...]
 ) -> tuple[Sensor, tuple[Group, ...]]:
     """Return one sensor for these rows and targets of each origin, and its groups from `at` on."""
-    sensors, groups = [], []
-    for origin, rows, targets in layout:
-        node, source = model.nodes[origin], SourceId(origin, SIGHTINGS)
-        if rows:
-            sensors.append(some_rows(node.sensor, rows))
-            groups += [Group(SourceId(origin, row), i, i + 1) for i, row in enumerate(rows, at)]
-            at += len(rows)
-        for target in targets:
-            sensors.append(node.sightings[target])
-            groups.append(Group(source, at, at := at + len(sensors[-1].periods)))
-    return joint_sensor(sensors), tuple(groups)
+    pieces = [_nonlinear_rows(model, *one) for one in layout]
+    groups = [Group(source, at, at := at + size) for _, sizes in pieces for source, size in sizes]
+    return joint_sensor([sensor for sensor, _ in pieces]), tuple(groups)
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _nonlinear_rows(
+    model: NetworkModel, origin: int, rows: _Rows, targets: tuple[str, ...]
+) -> tuple[Sensor, list[tuple[SourceId, int]]]:
+    """Return one origin's sensor, and the source and size of each of its groups."""
+    node = model.nodes[origin]
+    sighted = [node.sightings[target] for target in targets]
+    sizes = [(SourceId(origin, row), 1) for row in rows]
+    sizes += [(SourceId(origin, SIGHTINGS), len(sensor.periods)) for sensor in sighted]
+    return joint_sensor([some_rows(node.sensor, rows), *sighted] if rows else sighted), sizes
 
 
 def _with_variances(R: Array, start: int, variances: Sequence[float]) -> Array:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 
@@ -37,7 +38,9 @@ class Prediction:
         # Where nothing is known of an input, its last value is as good a guess as any.
         self._carried = np.where(model.random, model.decay, 1.0)
         self._linear: dict[tuple[int, ...], tuple[Array, Array, Array]] = {}
-        self._recent: dict[tuple[object, ...], Linearised] = {}
+        self._recent = OrderedDict[tuple[object, ...], Linearised]()
+        self._noise = self._no_directions, self._no_directions
+        """The last Q, as it was given and scaled."""
 
     def __call__(self, belief: Gaussian, samples: Sequence[Samples]) -> tuple[Gaussian, list[int]]:
         """Return the next step's prior, and the states whose equation has left its domain."""
@@ -57,11 +60,11 @@ class Prediction:
         return kalman.predict(belief, x, A, Q, W), undefined
 
     def linearised(self, x: Array, samples: Sequence[Samples]) -> Linearised:
-        nodes, said = self._model.nodes, set[tuple[int, float]]()
+        said: set[tuple[int, float]] = set()
         # A node's last word counts: an input that came late replaces the value that it had held.
         for origin, inputs in {one.origin: one.inputs for one in samples if one.inputs}.items():
-            said.update(zip(nodes[origin].knows, inputs, strict=True))
-        told = dict(sorted(said))
+            said.update(zip(self._model.nodes[origin].knows, inputs, strict=True))
+        told = dict(sorted(said)) if said else {}
         if len(told) < len(said):
             return self._in_doubt(x, dict(sorted(said, reverse=True)), told)
         if self._model.dynamics.linear:
@@ -70,7 +73,7 @@ class Prediction:
         key = (x.tobytes(), *told.items())
         if (known := self._recent.get(key)) is None:
             if len(self._recent) >= _REMEMBERED:
-                self._recent.clear()
+                self._recent.popitem(last=False)
             known = self._recent[key] = self._linearised(x, told)
         return known
 
@@ -87,7 +90,7 @@ class Prediction:
     def _linearised(self, x: Array, told: Mapping[int, float]) -> Linearised:
         model, n = self._model, self._model.n
         z = x * model.units
-        u = z[n:] * self._carried
+        u = z[n:] * self._carried if len(z) > n else self._carried
         for index, value in told.items():
             u[index] = value
         transition = model.dynamics.transition(z[:n], u)
@@ -103,14 +106,16 @@ class Prediction:
             if not _is_finite(transition):
                 transition, undefined = self._standing_still(transition, z[:n])
             matrices = self._matrices(transition, tuple(told))
-        z[:n], z[n:] = transition.state, u
+        z = np.concatenate([transition.state, u]) if len(u) else transition.state
         return z / model.units, matrices, undefined
 
     def _matrices(self, transition: Transition, told: Sequence[int]) -> tuple[Array, Array, Array]:
         """Return A, Q and W."""
         model, n = self._model, self._model.n
         if not len(model.random):
-            return transition.A * self._ratios, transition.Q / self._squares, self._no_directions
+            if (noise := self._noise)[0] is not transition.Q:
+                noise = self._noise = transition.Q, transition.Q / self._squares
+            return transition.A * self._ratios, noise[1], self._no_directions
         A, G, Q = lifted(transition)
         unknown = np.ones(len(model.random), dtype=bool)
         unknown[list(told)] = False
@@ -140,7 +145,7 @@ def shared_prediction(model: NetworkModel) -> Prediction:
 def bounded(belief: Gaussian, before: Array, model: NetworkModel) -> Gaussian:
     """Clip the variance at the cap, and keep what is unknown from running away from `before`."""
     x, P, D = belief.x, belief.P, belief.D
-    if P.trace() > CAP:
+    if sum(P.diagonal().tolist()) > CAP:
         values, vectors = np.linalg.eigh(P)
         over = values > CAP
         directions, leapt = vectors[:, over], values[over] > _LEAP * CAP

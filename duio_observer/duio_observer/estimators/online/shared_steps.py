@@ -1,7 +1,7 @@
 """Filter steps that the nodes of one process have in common, each run only once.
 
 Nodes that start from one belief and come to hold the same samples go through the very same steps.
-In a simulation or a replay that is about a third of them. A node alone in its process gains nothing.
+In a simulation or a replay that is about a third of them. A node in its own process gains nothing.
 """
 
 from __future__ import annotations
