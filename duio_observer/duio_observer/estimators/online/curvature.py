@@ -46,7 +46,8 @@ def bent_dynamics(
 ) -> tuple[Gaussian, Array]:
     """Return the belief to predict from, and the variance to add to each predicted state."""
     x, P, D = belief.x, belief.P, belief.D
-    deviations = np.sqrt(np.abs(P.diagonal() + CAP * np.sum(D**2, axis=1)))
+    variances = P.diagonal() + CAP * np.sum(D**2, axis=1) if D.size else P.diagonal()
+    deviations = np.sqrt(np.abs(variances))
     deviations[model.n :] = 0.0
     far = deviations > _FARTHEST
     extra = _bend_of_all(deviations * (~far & (deviations**2 > _WIDE_STATE)), remainder)
@@ -73,10 +74,10 @@ def within_a_turn(belief: Gaussian, model: NetworkModel) -> Gaussian:
 
 def _bend_of_all(shift: Array, remainder: Remainder) -> Array:
     """Return the mean square remainder of two probes, the second with every other sign turned."""
-    if not shift.any():
+    if not len(moved := shift.nonzero()[0]):
         return shift
     other = shift.copy()
-    other[np.flatnonzero(shift)[::2]] *= -1
+    other[moved[::2]] *= -1
     return np.asarray((remainder(shift) ** 2 + remainder(other) ** 2) / 2)
 
 

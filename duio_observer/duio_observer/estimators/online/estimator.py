@@ -150,8 +150,10 @@ class OnlineEstimator:
         return self._round(state, state.step, number, state.timings, state.watch, [], messages)
 
     def inputs(self, state: OnlineState) -> tuple[Array, Array]:
-        model, belief = self._model, published(self._model, state.window.filtered[-1])
-        rows = model.estimated
+        model, rows = self._model, self._model.estimated
+        if not len(rows):
+            return np.zeros(0), np.zeros(0)
+        belief = published(model, state.window.filtered[-1])
         return (belief.x * model.units)[rows], health.variances(model, belief)[rows]
 
     def covariance(self, state: OnlineState) -> Array:

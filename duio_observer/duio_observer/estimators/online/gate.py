@@ -40,7 +40,7 @@ def screen(
     left, innovation = measurement, known or innovation_of(prior, measurement)
     outliers: list[Group] = []
     while True:
-        if left.e.dot(innovation.precision).dot(left.e) <= model.least_gate**2:
+        if innovation.nis <= model.least_gate**2:
             return left, innovation, outliers
         excess = [
             nis / model.nodes[group.source.origin].gate ** 2

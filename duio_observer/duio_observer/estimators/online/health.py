@@ -89,13 +89,16 @@ class Undefined:
 def variances(model: NetworkModel, belief: Gaussian) -> Array:
     """Return each state's and input's variance in the user's units, or UNKNOWN_VARIANCE."""
     scaled = belief.P.diagonal()
+    variance: Array = np.abs(scaled) * model.units**2
+    if not belief.D.size and max(scaled.tolist()) <= UNKNOWN:
+        return variance
     unknown = scaled > UNKNOWN
-    if scaled.max() > UNKNOWN:
+    if unknown.any():
         shared = belief.P[unknown] ** 2 > _SHARED * np.outer(scaled[unknown], scaled)
         unknown = shared.any(axis=0)
     if belief.D.size:
         unknown = unknown | (np.abs(belief.D).max(axis=1) > ROUNDING)
-    return np.where(unknown, UNKNOWN_VARIANCE, np.abs(scaled) * model.units**2)
+    return np.where(unknown, UNKNOWN_VARIANCE, variance)
 
 
 def filter_faults(model: NetworkModel, filtered: Filtered) -> list[Fault]:
@@ -112,7 +115,7 @@ def reach_faults(
 ) -> list[Fault]:
     """`usual` is the variance when no node was absent."""
     names = tuple(model.nodes[origin].name for origin in absent)
-    if variance.max() >= UNKNOWN_VARIANCE:
+    if max(variance.tolist()) >= UNKNOWN_VARIANCE:
         rows = model.lasting[variance >= UNKNOWN_VARIANCE]
         return [Unknown(tuple(model.names[row] for row in rows), names)]
     if absent and usual is not None:

@@ -54,6 +54,8 @@ class Innovation(NamedTuple):
     """The directions that these samples leave diffuse."""
     variances: list[float]
     """The diagonal of S."""
+    nis: float
+    """The normalised innovation squared of all the rows together."""
 
 
 def predict(belief: Gaussian, x: Array, A: Array, Q: Array, W: Array) -> Gaussian:
@@ -70,19 +72,21 @@ def innovate(prior: Gaussian, e: Array, C: Array, R: Array) -> Innovation:
     if not prior.D.size:
         precision, D = inverse(S), prior.D
         gain = cross.dot(precision)
-        if 0 <= variances.dot(precision.diagonal()) < _ILL_CONDITIONED:
-            return Innovation(e, C, R, precision, gain, D, variances.tolist())
     else:
         E, N, D = _split(C.tobytes(), prior.D.tobytes(), len(prior.x))
         precision = N.T.dot(inverse(N.dot(S).dot(N.T))).dot(N)
         gain = E + (cross - E.dot(S)).dot(precision)
     # Under a very wide prior the inverse is inexact, and one step of refinement mends the gain.
-    gain += (cross - gain.dot(S)).dot(precision)
-    return Innovation(e, C, R, precision, gain, D, variances.tolist())
+    if prior.D.size or not 0 <= variances.dot(precision.diagonal()) < _ILL_CONDITIONED:
+        gain += (cross - gain.dot(S)).dot(precision)
+    nis = float(e.dot(precision).dot(e))
+    return Innovation(e, C, R, precision, gain, D, variances.tolist(), nis)
 
 
 def update(prior: Gaussian, innovation: Innovation) -> Gaussian:
-    e, C, R, _, M, D, _ = innovation
+    e, C, R, _, M, D, _, _ = innovation
+    if not len(e) and not D.size:
+        return Gaussian(prior.x, 0.5 * (prior.P + prior.P.T), D)
     kept = identity(len(prior.x)) - M.dot(C)
     x = prior.x + M.dot(e)
     if D.size:
@@ -129,7 +133,9 @@ def _without_rounding(basis: Array) -> Array:
 
 
 def inverse(S: Array) -> Array:
-    if 0 < len(S) <= _FEW_ROWS:
+    if not len(S):
+        return S
+    if len(S) <= _FEW_ROWS:
         _, solution, failed = dposv(S, identity(len(S)))
         if not failed:
             return np.asarray(solution)

@@ -51,7 +51,9 @@ class Prediction:
             def remainder(shift: Array) -> Array:
                 there, _, lost = self.linearised(belief.x + shift, samples)
                 bent: Array = there - x - A.dot(shift)
-                bent[lost + undefined] = bent[n:] = 0.0
+                bent[n:] = 0.0
+                if lost or undefined:
+                    bent[lost + undefined] = 0.0
                 return bent
 
             belief, extra = bent_dynamics(belief, self._model, remainder)

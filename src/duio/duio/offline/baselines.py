@@ -21,6 +21,8 @@ from duio_observer.sensing.feed import Reading
 
 # Steps by which one node may be behind another, beyond the delay that it waits out.
 _STEPS_APART = 10
+# Steps that are filtered in one go, which is faster than one between each two of the network's.
+_BATCH = 32
 
 
 class Baselines:
@@ -44,8 +46,9 @@ class Baselines:
         for one in (*reading.late, replace(reading, late=()) if reading.late else reading):
             if one.step >= start:
                 self._readings[one.step].append((name, one))
-        while len(self._steps) > self._lag:
-            self._step()
+        if len(self._steps) > self._lag + _BATCH:
+            while len(self._steps) > self._lag:
+                self._step()
 
     def finish(self) -> None:
         """Filter what is left. Whatever comes next is a new start."""

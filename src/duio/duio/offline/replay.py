@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain, islice, pairwise
 
 import numpy as np
 
@@ -39,6 +39,8 @@ from duio_observer.sensing.stamped_feed import StampedFeed
 _LONGEST_GAP = 1000
 # Fewer records than this with earlier times are out of order; more mean that time went back.
 _RECORDS_BEFORE_A_JUMP = 3
+# Reading so many records in one go takes half the time of reading one between filter steps.
+_READ_AHEAD = 200
 
 
 def require_sources(scenario: Scenario) -> None:
@@ -53,6 +55,16 @@ def require_sources(scenario: Scenario) -> None:
                     f"{name} knows {known}, which has no entry under input_sources: "
                     f"name its topic or column, or take it out of nodes.{name}.knows"
                 )
+
+
+def _read_ahead(records: Iterator[Record]) -> Iterator[Record]:
+    """An error still comes after the records before it."""
+    for first in records:
+        batch = [first]
+        try:
+            batch.extend(islice(records, _READ_AHEAD))
+        finally:
+            yield from batch
 
 
 def _without_leaps(records: Iterable[Record], dt: float) -> Iterator[Record]:
@@ -139,7 +151,8 @@ class Replay:
             elif self._scenario.simulation.radio_range:
                 self.warnings.append("simulation.radio_range is ignored without recording.truth")
             counter = StepCounter(self._scenario)
-            for item in self._play(map(self._adviser.keep, _without_leaps(recording, dt))):
+            records = _read_ahead(_without_leaps(recording, dt))
+            for item in self._play(map(self._adviser.keep, records)):
                 progress(recording.fraction)
                 if isinstance(item, Event):
                     yield item

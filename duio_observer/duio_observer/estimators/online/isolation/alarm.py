@@ -70,7 +70,6 @@ def _is_notable(window: Window, index: int) -> bool:
     filtered = window.filtered[index]
     if filtered.gated is not (window.filtered[index - 1] if index else window.checkpoint).gated:
         return True
-    if filtered.innovation is None:
+    if (innovation := filtered.innovation) is None:
         return False
-    e = filtered.innovation.e
-    return bool(e.dot(filtered.innovation.precision).dot(e) > min(_CAP, _ALLOWANCE + 2 * len(e)))
+    return innovation.nis > min(_CAP, _ALLOWANCE + 2 * len(innovation.e))
