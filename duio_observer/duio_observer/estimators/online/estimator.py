@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from duio_core.angles import wrap_rows
+from duio_core.angles import wrap
 from duio_core.linalg import Array
 from duio_core.records import UNKNOWN_VARIANCE, Status
 from duio_core.scenario import Scenario
@@ -103,7 +103,7 @@ class OnlineEstimator:
             model.origins[other]: hops
             for other, hops in hops_from(scenario, name, self._history // 2).items()
         }
-        self._scenario = scenario
+        self._scenario, self._angles = scenario, np.flatnonzero(model.periods).tolist()
         self._monitor = Monitor(model, self._origin, self._history, self._hops)
         node = scenario.nodes[name]
         self._rows = range(len(model.nodes[self._origin].sensor.noise))
@@ -218,8 +218,8 @@ class OnlineEstimator:
     def _estimate(self, state: OnlineState) -> tuple[OnlineEstimate, Array | None]:
         model, last, usual = self._model, state.window.filtered[-1], state.usual_variance
         x = (last.belief.x * model.units)[model.lasting]
-        if self._plant.angles:
-            x = wrap_rows(x, model.periods[model.lasting])
+        for row in self._angles:
+            x[row] = wrap(x[row])
         variance = health.variances(model, published(model, last))[model.lasting]
         age, ledger = state.step - state.started, state.window.ledger
         absent = [

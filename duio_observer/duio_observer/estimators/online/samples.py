@@ -42,8 +42,8 @@ class Bundle(NamedTuple):
 
 def bundle(origin: int, reading: Reading, silent: Collection[int] = ()) -> Bundle:
     """`silent` are the rows that had dropped out until now."""
-    made = (_samples(origin, one, silent) for one in (*reading.late, reading))
-    kept = tuple(one for one in made if one.rows or one.inputs or one.sightings)
+    made = [_samples(origin, one, silent) for one in (*reading.late, reading)]
+    kept = tuple([one for one in made if one.rows or one.inputs or one.sightings])
     return Bundle(origin, reading.step, kept)
 
 

@@ -57,10 +57,10 @@ class Times:
 
     def read(self, cell: str) -> float:
         text = cell.strip()
-        if watch := _STOPWATCH.fullmatch(text):
+        if ":" in text and (watch := _STOPWATCH.fullmatch(text)):
             # A spreadsheet's mm:ss.0 hides the hours.
             return self._unrolled(60 * int(watch[1]) + float(watch[2].replace(",", ".")), _HOUR)
-        if clock := _CLOCK.fullmatch(text):
+        if ":" in text and (clock := _CLOCK.fullmatch(text)):
             return self._with_clock(clock)
         try:
             value = self._numbers.read(text)
