@@ -1,6 +1,7 @@
 """The tutorial's commands, as they stand on its page. test/ros has those that need ROS."""
 
 import csv
+import json
 import re
 import shlex
 import shutil
@@ -50,6 +51,15 @@ def test_from_a_bag_to_a_faulty_sensor(type_in):
     assert shows(Path("rover.yaml").read_text(), blocks(PAGE, "yaml")[0])
     assert "is left out" in Path("bad_lap.html").read_text(encoding="utf-8")
     assert "is left out" not in Path("lap.html").read_text(encoding="utf-8")
+
+
+def test_the_gps_node_alone_does_better_than_its_fixes(type_in):
+    type_in("python rover.py record lap")
+    type_in("duio init lap -o rover.yaml")
+    type_in('echo "recording: {truth: truth.csv}" >> rover.yaml')
+    alone = json.loads(type_in("duio replay rover.yaml lap --json --steps 200"))["score"]["alone"]
+    assert alone["rms"] < 0.4
+    assert alone["nees"] < 3
 
 
 def test_the_scenario_for_users_of_robot_localization_dead_reckons(type_in):
