@@ -190,3 +190,36 @@ def test_a_sighting_at_no_distance_is_named_and_costs_only_itself():
     estimate = duio.Observer(scenario, None, "n").step([], sightings=[("dock", 1), ("mast", 3)])
     assert "what n sights is undefined" in estimate.detail
     assert estimate.variance == pytest.approx([0.01, 1], rel=0.02)
+
+
+def test_a_robot_that_ranges_have_led_astray_is_found_again():
+    """Two anchors answer per step. The wrong pose may go on fitting one of the four."""
+    anchors = np.array([[0, 0, 2.5], [8, 0, 2.5], [8, 6, 0.5], [0, 6, 2.5]])
+    scenario = parse_scenario(
+        {
+            "dt": 0.1,
+            "plant": {
+                "model": "unicycle",
+                "process_noise": [1e-5, 1e-5, 1e-5, 1e-3, 1e-3],
+                "initial": {"x": 3, "y": 1, "yaw": 2, "v": 0.8, "w": 0.4},
+                "initial_std": 0.1,
+            },
+            "targets": dict(enumerate(anchors.tolist())),
+            "nodes": {
+                "a": {
+                    "measures": ["v", "w"],
+                    "noise": 4e-4,
+                    "sightings": {"noise": {"range": 2.5e-3}},
+                }
+            },
+        }
+    )
+    observer, random = duio.Observer(scenario, None, "a"), np.random.default_rng(0)
+    for step in range(120):
+        place = 3 + 1j + 2j * (np.exp(2j) - np.exp(1j * (2 + 0.04 * step)))
+        ranges = random.normal(np.linalg.norm(anchors - [place.real, place.imag, 0], axis=1), 0.05)
+        ids = [2 * step % 4, (2 * step + 1) % 4]
+        seen = [(str(i), 2.0 if 20 <= step < 50 else ranges[i]) for i in ids]
+        estimate = observer.step(random.normal([0.8, 0.4], 0.02), sightings=seen)
+    assert abs(complex(*estimate.state[:2]) - place) < 0.15
+    assert estimate.status is duio.Status.OK

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
@@ -61,10 +62,16 @@ def innovation_of(prior: Gaussian, measurement: Measurement) -> Innovation:
 
 
 def count_strikes(strikes: Counts, accepted: Sequence[Group], outliers: Sequence[Group]) -> Counts:
-    """Return, per source, for how many of its steps in a row it has given only outliers."""
-    struck = {group.source: strikes.get(group.source, 0) + 1 for group in outliers}
-    fitting = {group.source for group in accepted}
-    return {source: n for source, n in {**strikes, **struck}.items() if source not in fitting}
+    """Return, per source, for how many of its steps in a row it has given only outliers.
+
+    Sightings are weighed against each other instead: a wrong pose may still fit one target.
+    """
+    wrong, right = (Counter(group.source for group in groups) for groups in (outliers, accepted))
+    counted = {}
+    for source in {**strikes, **wrong}:
+        if source.row == SIGHTINGS or not right[source]:
+            counted[source] = strikes.get(source, 0) + min(1, wrong[source] - right[source])
+    return {source: min(n, _PATIENCE_WITH_SIGHTINGS + 1) for source, n in counted.items() if n > 0}
 
 
 def credited(credit: Counts, accepted: Sequence[Group], innovation: Innovation) -> Counts:
