@@ -56,12 +56,17 @@ def advised_design(scenario: Scenario, progress: Progress = no_progress) -> Desi
     try:
         return design(scenario, progress)
     except DesignError as refusal:
-        found = assess(scenario, progress, refusal=refusal)
-        lines = [one.message for one in found.failures[:_MOST_FAILURES_TOLD]]
-        for number, one in enumerate(find_remedies(scenario, found, progress, brief=True), start=1):
-            lines += ["", *text.remedy(number, one)]
-        refusal.args = ("\n".join([*lines, "", "`duio check` says more, and tries more."]),)
+        explain(refusal, scenario, progress)
         raise
+
+
+def explain(refusal: DesignError, scenario: Scenario, progress: Progress) -> None:
+    """Put the cause and the remedies in place of the error's message."""
+    found = assess(scenario, progress, refusal=refusal)
+    lines = [one.message for one in found.failures[:_MOST_FAILURES_TOLD]]
+    for number, one in enumerate(find_remedies(scenario, found, progress, brief=True), start=1):
+        lines += ["", *text.remedy(number, one)]
+    refusal.args = ("\n".join([*lines, "", "`duio check` says more, and tries more."]),)
 
 
 def _nodes(

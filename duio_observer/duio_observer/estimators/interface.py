@@ -10,7 +10,7 @@ and then one `refine` for each extra round. Users see the estimate of the last o
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -43,8 +43,8 @@ class Message(Protocol):
     def round(self) -> int: ...
 
 
-def describe(faults: Iterable[Fault]) -> str:
-    return "; ".join(map(str, faults))
+def describe(faults: Sequence[Fault]) -> str:
+    return "; ".join(map(str, faults)) if faults else ""
 
 
 class Estimate(Protocol):
@@ -124,7 +124,7 @@ class Estimator(Protocol[State, Said]):
         """Advance to `samples.step`, the step after the state's.
 
         `messages` are all that came since the last call, up to those that ended the step before:
-        any number per neighbour, late ones too, oldest first.
+        any number per neighbour, late ones too, oldest first. The caller may reuse `samples`.
         """
 
     def refine(self, state: State, messages: Sequence[Said]) -> tuple[State, Estimate, Said]:

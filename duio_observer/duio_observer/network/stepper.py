@@ -156,9 +156,17 @@ class Stepper:
         """Return the estimate of the message that `advance` has just yielded, for its users."""
         if self.estimator is None or (estimate := self.estimate) is None:
             return None
-        inputs, detail = self.estimator.inputs(self._state), describe(estimate.faults)
-        on_hand = estimate.faults, partial(self.estimator.covariance, self._state)
-        return Belief(estimate.state, estimate.variance, *inputs, estimate.status, detail, *on_hand)
+        inputs, input_variance = self.estimator.inputs(self._state)
+        return Belief(
+            estimate.state,
+            estimate.variance,
+            inputs,
+            input_variance,
+            estimate.status,
+            describe(estimate.faults),
+            estimate.faults,
+            partial(self.estimator.covariance, self._state),
+        )
 
     def covariance(self) -> Array:
         """Return the full covariance of that belief."""
@@ -179,15 +187,11 @@ class Stepper:
             detail = "waiting for a first measurement"
         else:
             detail = "waiting for a neighbour's estimate to start from"
+        step = -1 if (finished := self.finished_step) is None else finished
+        links = tuple([watch.link for watch in self._watches])
+        rows = tuple([fault.row for fault in faults if isinstance(fault, Dropout)])
         return Report(
-            node=self.name,
-            step=-1 if self.finished_step is None else self.finished_step,
-            status=status,
-            detail=detail,
-            gains_accepted=self.newest_version,
-            gains_version=self.version,
-            links=tuple([watch.link for watch in self._watches]),
-            silent_rows=tuple([fault.row for fault in faults if isinstance(fault, Dropout)]),
+            self.name, step, status, detail, self.newest_version, self.version, links, rows
         )
 
     def _open_step(self, now: float, heard_until: float) -> bool:

@@ -128,8 +128,8 @@ class NumberedFeed:
         u = self._inputs.pop(step - 1, None)
         u_known = not len(self._u) or not step
         if u is not None and len(u):
-            usable = np.abs(u) < LARGEST_VALUE
-            self._u, u_known = np.where(usable, u, self._u), all(usable.tolist())
+            u_known = all(abs(value) < LARGEST_VALUE for value in u.tolist())
+            self._u = u if u_known else np.where(np.abs(u) < LARGEST_VALUE, u, self._u)
         self._next, self._beginning = step + 1, False
         if not self._measurements and self._newest_elsewhere <= step:
             self._overtaken_at = math.inf

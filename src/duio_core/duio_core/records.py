@@ -67,8 +67,7 @@ class Truth:
     """Ordered and timed as `Belief.inputs`."""
 
 
-@dataclass(frozen=True)
-class Link:
+class Link(NamedTuple):
     """How one observer hears one neighbour."""
 
     neighbour: str
@@ -77,8 +76,7 @@ class Link:
     loss: float
 
 
-@dataclass(frozen=True)
-class Report:
+class Report(NamedTuple):
     """An observer's account of whom it hears."""
 
     node: str

@@ -23,15 +23,15 @@ COLUMNS = 1 + ERROR_SAMPLES
 
 _TABLE_LENGTH = 251
 # Each draw comes equally often, so that an integrator gathers no drift from the repetition.
-_SHUFFLE_LENGTH = 256 * _TABLE_LENGTH
-_SHUFFLE = (
-    (np.random.RandomState(0).permutation(_SHUFFLE_LENGTH) % _TABLE_LENGTH).astype("u1").tobytes()
+SHUFFLE_LENGTH = 256 * _TABLE_LENGTH
+SHUFFLE = (
+    (np.random.RandomState(0).permutation(SHUFFLE_LENGTH) % _TABLE_LENGTH).astype("u1").tobytes()
 )
 
 
 def table_index(step: int) -> int:
     """Return which draw a step takes: the same in every node, and in no order."""
-    return _SHUFFLE[step % _SHUFFLE_LENGTH]
+    return SHUFFLE[step % SHUFFLE_LENGTH]
 
 
 @lru_cache(maxsize=8)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from duio_observer.estimators.fixed_gain.readout import Readout
 from duio_observer.estimators.fixed_gain.screening import Screen
 from duio_observer.estimators.fixed_gain.starting import Starter
 from duio_observer.estimators.fixed_gain.state import SharedEstimate, State, Stepped
-from duio_observer.estimators.fixed_gain.steady import SteadyStep
+from duio_observer.estimators.fixed_gain.steady import Step, with_short_cut
 from duio_observer.estimators.fixed_gain.update import Updates
 from duio_observer.estimators.interface import DEFAULT_GATE, FINAL, LARGEST_VALUE, Fault
 from duio_observer.sensing.feed import Reading
@@ -35,9 +36,10 @@ class FixedGainEstimator:
     def __init__(
         self, scenario: Scenario, name: str, gains: NodeGains, *, continuous: bool = False
     ) -> None:
+        self._rebuild = partial(type(self), scenario, name, gains, continuous=continuous)
         node, plant = Model(scenario).node(name), scenario.plant
         self.rounds, self.neighbours = gains.rounds, gains.neighbours
-        self._node, self._gains = node, gains
+        self._node = node
         self._updates = updates = Updates(node, gains)
         self._prediction = Prediction(node, gains)
         gate = scenario.nodes[name].gate or DEFAULT_GATE
@@ -54,15 +56,19 @@ class FixedGainEstimator:
         self._sensed = slice(updates.y.start, updates.y.start + node.sensor_rows)
         self._angles = None if continuous and not plant.angles else angles_of(scenario, node)
         self._rows = tuple(range(len(node.C)))
-        self._steady = None
+        self.step: Step = self._step
         # Under loss a neighbour's error varies from step to step, so it is always judged.
-        if not (scenario.graph.loss or self._angles or node.measured_inputs or gains.rounds):
-            self._steady = SteadyStep(updates, self._prediction, gate, self._deficiency)
+        is_special = scenario.graph.loss or self._angles or node.measured_inputs
+        if not (is_special or gains.rounds or gains.lost):
+            self.step = with_short_cut(
+                self._step, self._publish, updates, self._prediction, gate, self._deficiency
+            )
 
-    def step(self, state: State, samples: Reading, messages: Sequence[SharedEstimate]) -> Stepped:
+    def __reduce__(self) -> tuple[partial[FixedGainEstimator], tuple[()]]:
+        return self._rebuild, ()
+
+    def _step(self, state: State, samples: Reading, messages: Sequence[SharedEstimate]) -> Stepped:
         health = state.health
-        if health.steady and self._steady and (done := self._steady.step(state, samples, messages)):
-            return done
         if state.estimate is None or health.leader or not (health.unbiased and self._places):
             others = [one for one in messages if one.step == state.step and one.round == FINAL]
             if state.estimate is None and not others:
@@ -123,7 +129,8 @@ class FixedGainEstimator:
     ) -> Stepped:
         """Apply the update. Without `u` it is the first, which is not gated."""
         node, updates, step = self._node, self._updates, old.step + 1
-        operand = np.concatenate((old.carried, updates.draws[table_index(step)], *heard.values()))
+        carried, noise = old.carried[updates.carried], updates.draws[table_index(step)]
+        operand = np.concatenate((carried, noise, *heard.values()))
         rows, timings = self._rows, old.timings
         if timings or not math.hypot(*y.tolist()) < LARGEST_VALUE:
             arrived = [abs(value) < LARGEST_VALUE for value in y.tolist()]
@@ -140,16 +147,14 @@ class FixedGainEstimator:
         if self._angles and self._angles.meet(operand[updates.y], product[updates.innovation]):
             product = update.matrix.dot(operand)
         # The new state is this call's own until it is returned.
-        carried = product[updates.carried]
-        state = State(
-            step, carried, old.health, old.outliers, timings, product, rows, first=u is None
-        )
-        misfits = () if u is None else self._screen.test(old, state, product, update.testable)
+        told = None if u is None else u.tolist()
+        state = State(step, product, old.health, old.outliers, timings, rows, told)
+        misfits = () if u is None else self._screen.test(old, state, update.testable)
         if state.rows != rows:
             update = updates.step(state.rows, tuple(heard), feedback)
             update.matrix.dot(operand, product)
         if misfits:
-            self._screen.widen(state, product, misfits)
+            self._screen.widen(state, misfits)
         if updates.returned and feedback:
             self._screen.correct_lost_states(state, operand[updates.y])
         if not update.decoupled:
@@ -175,8 +180,8 @@ class FixedGainEstimator:
                 state = self._starter.place(state, unmodelled.RECOVERED_STATE, unbiased=False)
                 state.health = state.health.upset(Status.DEGRADED, unbiased=False)
                 return self._publish(state, number)
-        quality = (state.health.unbiased, self._deficiency)
+        name, unbiased = self._node.name, state.health.unbiased
         state.estimate = estimate = SharedEstimate(
-            self._node.name, state.step, number, x, variance, status, faults, *quality
+            name, state.step, number, x, variance, status, faults, unbiased, self._deficiency
         )
         return state, estimate, estimate

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from operator import lt
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,8 @@ _CURES = {
 }
 
 
-@dataclass(frozen=True)
+# Made at every step of an upset, where freezing it would be slow.
+@dataclass(slots=True, unsafe_hash=True)
 class ExcessError:
     status: Status
     misfits: tuple[int, ...]
@@ -103,6 +105,16 @@ class Health(NamedTuple):
     undetectable: Array | None = None
     """The projector onto what the gains in use cannot detect."""
 
+    @property
+    def is_ordinary(self) -> bool:
+        """Whether the node does the design's update, and trusts its sensor."""
+        return self.unbiased and not (self.leader or self.alarmed)
+
+    @property
+    def known_ratio(self) -> float:
+        """The variance ratio that the node knows of, and so is no fault of its sensor."""
+        return max(self.variance_ratio, 1.0) if self.cause and not self.alarmed else 1.0
+
     def upset(self, cause: Status, *, unbiased: bool) -> Health:
         return self._replace(
             cause=cause, misfits=(), unbiased=unbiased, steady=False, alarmed=False
@@ -121,12 +133,11 @@ class Prediction:
         for name in gains.lost.names if gains.lost else ():
             self.variance[node.states.index(name)] = UNKNOWN_VARIANCE
             self._weights[node.states.index(name)] = 1 / UNKNOWN_VARIANCE
+        self._settled = (_RECOVERED / self._weights).tolist()
         self.variance.flags.writeable = False
 
     def has_settled(self, samples: Array) -> bool:
-        return bool(
-            max(((samples * samples).dot(_MEAN_OF_ERRORS) * self._weights).tolist()) < _RECOVERED
-        )
+        return all(map(lt, (samples * samples).dot(_MEAN_OF_ERRORS).tolist(), self._settled))
 
     def judge(
         self, health: Health, samples: Array, timings: Timings, evidence: float
@@ -143,7 +154,7 @@ class Prediction:
             return health, spread, Status.JOINING, (Following(str(health.leader)), *silent)
 
         ratio = max((spread * self._weights).tolist())
-        cause, misfits, unbiased, _, excess, _, *rest = health
+        cause, misfits, unbiased, _, excess = health[:5]
         if cause is None:
             excess = excess + ratio if ratio > _EXCESSIVE else 0.0
             cause = Status.DEGRADED if excess > _LASTING_EXCESS else None
@@ -152,9 +163,9 @@ class Prediction:
         unbiased = unbiased or not (cause or health.among_starters)
         healthy = not (cause or self._lost or silent)
         steady = healthy and unbiased and ratio < _RECOVERED and not timings
-        health = Health._make((cause, misfits, unbiased, ratio, excess, steady, *rest))
+        health = Health._make((cause, misfits, unbiased, ratio, excess, steady, *health[6:]))
         variance = self.variance
-        if cause or any(row.age * self._availability[i] >= 1 for i, row in enumerate(timings)):
+        if cause or (timings and self._is_overdue(timings)):
             variance = np.maximum(variance, spread)
         elif ratio > _NOTICEABLE:
             variance = np.where(spread * self._weights > _NOTICEABLE, spread, variance)
@@ -165,9 +176,9 @@ class Prediction:
         first, second = (error, self._lost) if cause is Status.CONTAMINATED else (self._lost, error)
         faults: tuple[Fault, ...] = (*first, *second, *silent)
         status = faults[0].status
-        return (
-            health,
-            variance,
-            Status.DEGRADED if silent and status is Status.CONVERGING else status,
-            faults,
-        )
+        if silent and status is Status.CONVERGING:
+            status = Status.DEGRADED
+        return health, variance, status, faults
+
+    def _is_overdue(self, timings: Timings) -> bool:
+        return any(row.age * self._availability[i] >= 1 for i, row in enumerate(timings))

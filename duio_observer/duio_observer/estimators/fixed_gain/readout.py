@@ -21,29 +21,25 @@ class Readout:
     def __init__(self, updates: Updates, input_names: Sequence[str]) -> None:
         self._node, self._gains = updates.node, updates.gains
         self._updates, self._names = updates, input_names
+        node, places = updates.node, list(enumerate(input_names))
+        self._carried = [(i, node.states.index(name)) for i, name in places if name in node.states]
+        self._told = [(i, node.knows.index(name)) for i, name in places if name in node.knows]
         self._input_gain = lru_cache(self._solve_input_gain)
         self._row_tests = lru_cache(self._solve_row_tests)
 
-    def __reduce__(self) -> tuple[type[Readout], tuple[object, ...]]:
-        return Readout, (self._updates, self._names)
-
     def inputs(self, state: State) -> tuple[Array, Array]:
-        node, health, estimate = self._node, state.health, state.estimate
+        health, estimate = state.health, state.estimate
         assert estimate is not None
-        assert state.product is not None
         gain, variance = self._input_gain(state.rows)
-        inputs = gain.dot(state.product[self._updates.innovation, 0])
-        variance = variance * (health.variance_ratio if health.cause else 1.0)
-        if state.first:
+        inputs = gain.dot(state.carried[self._updates.innovation, 0])
+        variance = variance * health.variance_ratio if health.cause else variance.copy()
+        if state.u is None:
             inputs[:], variance[:] = 0.0, UNKNOWN_VARIANCE
-        for index, name in enumerate(self._names):
-            if name in node.states:
-                inputs[index] = estimate.samples[node.states.index(name), 0]
-                variance[index] = estimate.variance[node.states.index(name)]
-            elif name in node.knows:
-                told = state.product[self._updates.told.start + node.knows.index(name), 0]
-                inputs[index], variance[index] = told, 0.0
-        return inputs, np.minimum(variance, UNKNOWN_VARIANCE)
+        for index, place in self._told:
+            inputs[index], variance[index] = state.u[place] if state.u else 0.0, 0.0
+        for index, place in self._carried:
+            inputs[index], variance[index] = estimate.samples[place, 0], estimate.variance[place]
+        return inputs, np.minimum(variance, UNKNOWN_VARIANCE) if estimate.status else variance
 
     def covariance(self, state: State) -> Array:
         """Return the design's, with any excess variance added as an independent error."""
@@ -53,12 +49,11 @@ class Readout:
         return np.asarray(predicted + np.diag(excess))
 
     def outcomes(self, state: State) -> list[RowOutcome]:
-        assert state.product is not None
         tests, variances, testable = self._row_tests(state.rows)
-        innovations = tests.dot(state.product[self._updates.innovation, 0]).tolist()
+        innovations = tests.dot(state.carried[self._updates.innovation, 0]).tolist()
         if state.health.cause and not state.health.misfits:
             # The error of a start says nothing about the sensor.
-            errors = state.product[self._updates.whitened][:testable]
+            errors = state.carried[self._updates.whitened][:testable]
             if np.vdot(errors[:, 1:], errors[:, 1:]) > FAR_OFF * errors.size:
                 innovations = [math.nan] * len(innovations)
         return [

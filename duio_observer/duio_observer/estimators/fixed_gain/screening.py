@@ -35,7 +35,8 @@ def weigh(
 ) -> float:
     """Add a step to the evidence of a lasting misfit."""
     odds = _PER_NIS * nis - _PER_ROW * degrees_of_freedom
-    return 0.0 if odds <= -evidence else min(evidence + min(odds, most), ALARM)
+    evidence += odds if odds < most else most
+    return 0.0 if evidence <= 0 else evidence if evidence < ALARM else ALARM
 
 
 def unremarkable_distance(degrees_of_freedom: int) -> float:
@@ -50,13 +51,12 @@ class Screen:
         self._updates, self._deviation = updates, deviation
         self.gate = Gate(updates.node, updates.innovation_covariance, distance)
 
-    def test(self, old: State, state: State, product: Array, testable: int) -> Sequence[int]:
+    def test(self, old: State, state: State, testable: int) -> Sequence[int]:
         """Take the outliers out of `state.rows`, and return the misfits that stay in."""
-        updates, health = self._updates, state.health
+        updates, health, product = self._updates, state.health, state.carried
         distance = math.hypot(*product[updates.whitened, 0].tolist())
-        # An error that the node knows of, or has copied from a leader, is no fault of its sensor.
-        known = health.variance_ratio if health.cause and not health.alarmed else 1.0
-        nis = 0.0 if health.leader else distance * distance / max(known, 1.0)
+        # An error that is copied from a leader is no fault of the node's sensor.
+        nis = 0.0 if health.leader else distance * distance / health.known_ratio
         most = _MOST_PER_OUTLIER if distance > self.gate.distance else _MOST_PER_STEP
         state.evidence = weigh(old.evidence, nis, testable, most)
         rows = updates.designed(state.rows)
@@ -79,9 +79,9 @@ class Screen:
             return [row for row in state.health.misfits if row in state.rows]
         return misfits
 
-    def widen(self, state: State, product: Array, misfits: Sequence[int]) -> None:
+    def widen(self, state: State, misfits: Sequence[int]) -> None:
         """Either the estimate or these rows are far off, and the error samples must carry that."""
-        updates, rows = self._updates, list(misfits)
+        updates, rows, product = self._updates, list(misfits), state.carried
         innovation = product[updates.innovation, 0][rows]
         product[updates.x] += unmodelled.behind_misfit(
             updates.node.C[rows], innovation, updates.gains, self._deviation, state.step

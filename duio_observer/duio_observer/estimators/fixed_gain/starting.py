@@ -35,9 +35,9 @@ class Starter:
         """Only a guess in place of a former estimate is one. Counts and timings outlive a reset."""
         n, p = len(self._node.A), len(self._node.C)
         health, outliers = Health(undetectable=self._undetectable), Outliers({}, (0,) * p)
-        former = start.former or State(0, np.zeros((n + p, COLUMNS)), health, outliers)
+        former = start.former or State(0, np.zeros((n + 3 * p, COLUMNS)), health, outliers)
         if start.guess is None or former.estimate is None:
-            carried = np.zeros((n + p, COLUMNS))
+            carried = np.zeros_like(former.carried)
             if start.guess is not None or not start.late:
                 carried[: len(self._initial), 0] = (
                     self._initial if start.guess is None else start.guess
@@ -57,7 +57,7 @@ class Starter:
         health = state.health._replace(leader=None, restarts_left=_RESTARTS)
         return replace(
             state,
-            carried=self._carrying(self._unknown_error(error)),
+            carried=self._carrying(state, self._unknown_error(error)),
             health=health.upset(Status.CONVERGING, unbiased=unbiased),
             outliers=Outliers({}, state.outliers.rejected),
             evidence=0.0,
@@ -94,7 +94,7 @@ class Starter:
         if leader is not None and self._linked:
             x = self._with_unknown(x, health.unknown)
             return self._upset(replace(state, health=health._replace(leader=None)), x)
-        return replace(state, carried=self._carrying(x), health=health)
+        return replace(state, carried=self._carrying(state, x), health=health)
 
     def _copy(self, state: State, leader: SharedEstimate) -> State:
         outside = not self._linked and leader.deficiency < self.deficiency
@@ -105,7 +105,7 @@ class Starter:
             leader=name, unknown=self._spread(unknown), coasting=_COASTING
         )
         health = health.upset(Status.CONVERGING, unbiased=leader.unbiased and not outside)
-        return replace(state, carried=self._carrying(x), health=health)
+        return replace(state, carried=self._carrying(state, x), health=health)
 
     def _spread(self, unknown: tuple[int, ...]) -> tuple[int, ...]:
         """Add the states that these reach in one step that only predicts and decouples."""
@@ -124,11 +124,12 @@ class Starter:
 
     def _upset(self, state: State, x: Array) -> State:
         health = state.health.upset(Status.CONVERGING, unbiased=False)
-        return replace(state, carried=self._carrying(x), health=health)
+        return replace(state, carried=self._carrying(state, x), health=health)
 
-    def _carrying(self, x: Array) -> Array:
+    def _carrying(self, state: State, x: Array) -> Array:
         """An estimate that comes from elsewhere has no residual."""
-        return np.vstack([x, np.zeros((len(self._node.C), COLUMNS))])
+        residual = np.zeros((len(self._node.C), COLUMNS))
+        return np.vstack([x, residual, state.carried[len(x) + len(residual) :]])
 
     def _unknown_error(self, multiple: Array | float) -> Array:
         return unmodelled.in_any_direction(self._node, self._deviation, multiple)

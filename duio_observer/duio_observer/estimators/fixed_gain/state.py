@@ -43,19 +43,17 @@ class SharedEstimate(PlainData):
 class State(PlainData):
     step: int
     carried: Array
-    """Samples of x̂, stacked on those of y − C x̂."""
+    """The last update's product: samples of x̂, y − C x̂, the innovation and its whitened part."""
     health: Health
     outliers: Outliers
     timings: Timings = ()
-    product: Array | None = None
-    """Of the last update, which holds its innovation. None before the first."""
     rows: tuple[int, ...] = ()
-    """The rows that it used."""
-    estimate: SharedEstimate | None = None
+    """The rows that the update used."""
+    u: list[float] | None = None
+    """The known inputs that it used. None at a start, which has no step before it."""
     evidence: float = 0.0
     """Of a lasting misfit, as a log-likelihood ratio."""
-    first: bool = False
-    """Whether it was a start, which has no step before it."""
+    estimate: SharedEstimate | None = None
 
 
 Stepped = tuple[State, SharedEstimate, SharedEstimate]

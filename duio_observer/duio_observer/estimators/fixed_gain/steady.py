@@ -1,18 +1,18 @@
-"""A short cut for the usual step, at two thirds of the cost and with the same result.
+"""A short cut for the step in which everything arrives and fits, with the same result.
 
-While everything arrives from healthy nodes the error is the design's, so nothing needs judging.
+While it also comes from healthy nodes the error is the design's, so nothing needs judging.
 """
 
 from __future__ import annotations
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from math import hypot
 
 import numpy as np
 
 from duio_core.records import Status
-from duio_observer.estimators.fixed_gain.error_samples import COLUMNS, table_index
+from duio_observer.estimators.fixed_gain.error_samples import COLUMNS, SHUFFLE, SHUFFLE_LENGTH
 from duio_observer.estimators.fixed_gain.health import Prediction
 from duio_observer.estimators.fixed_gain.screening import ALARM, unremarkable_distance, weigh
 from duio_observer.estimators.fixed_gain.state import SharedEstimate, State, Stepped
@@ -20,62 +20,90 @@ from duio_observer.estimators.fixed_gain.update import Updates
 from duio_observer.estimators.interface import FINAL, LARGEST_VALUE
 from duio_observer.sensing.feed import Reading
 
+Step = Callable[[State, Reading, Sequence[SharedEstimate]], Stepped]
+
 # The error samples are still read this often, in case a far fault has reached them unannounced.
 _STEPS_BETWEEN_CHECKS = 16
 _OK = Status.OK
+# Before Python 3.13, calling a class takes nearly twice as long as this and then its `__init__`.
+_blank = object.__new__
 
 
-class SteadyStep(threading.local):
-    """Each thread has its own scratch arrays, which a call fills anew."""
+class _Scratch(threading.local):
+    """An operand for each thread, with views of its parts. A step fills them all anew."""
 
-    def __init__(
-        self, updates: Updates, prediction: Prediction, gate: float, deficiency: int
-    ) -> None:
-        self._arguments = (updates, prediction, gate, deficiency)
-        node, neighbours = updates.node, updates.gains.neighbours
-        rows = tuple(range(len(node.C)))
-        update = updates.step(rows, tuple(range(len(neighbours))), True)
-        matrix, testable = update.matrix, update.testable
-        multiply, quiet = matrix.dot, min(gate, unremarkable_distance(testable))
-        draws, states, carried_rows = updates.draws, updates.x, updates.carried
-        operand, product = (np.zeros((size, COLUMNS)) for size in matrix.shape[::-1])
-        slots = operand[updates.u.stop :].reshape(len(neighbours), len(node.A), COLUMNS)
-        slot_of = dict(zip(neighbours, slots, strict=True))
-        noise = operand[updates.y.start : updates.u.stop]
-        carried, y, u = operand[updates.carried], operand[updates.y, 0], operand[updates.u, 0]
-        whitened, name, variance = product[updates.whitened, 0], node.name, prediction.variance
+    def __init__(self, updates: Updates, height: int, width: int) -> None:
+        room = np.zeros((max(height, width), COLUMNS))
+        slots = room[updates.u.stop : width].reshape(-1, len(updates.node.A), COLUMNS)
+        self.views = (
+            room[:width],
+            room[:height],
+            room[updates.y.start : updates.u.stop].data.cast("B"),
+            room[updates.y, 0],
+            room[updates.u, 0],
+            {name: (1 << j, slots[j]) for j, name in enumerate(updates.gains.neighbours)},
+        )
 
-        def step(
-            old: State, samples: Reading, messages: Sequence[SharedEstimate]
-        ) -> Stepped | None:
-            """Return None if anything is unusual."""
-            last, unheard = old.step, slot_of.copy()
-            for other in messages:
-                slot = unheard.pop(other.node, None)
-                if slot is None or other.status or other.step != last or other.round != FINAL:
-                    return None
-                if other.deficiency > deficiency or not other.unbiased:
-                    return None
-                slot[...] = other.samples
-            outliers, evidence, now = old.outliers, old.evidence, last + 1
-            if unheard or outliers.streaks or not hypot(*samples.y.tolist()) < LARGEST_VALUE:
-                return None
-            carried[...], noise[...] = old.carried, draws[table_index(now)]
-            y[...], u[...] = samples.y, samples.u
-            new = multiply(operand, product).copy()
-            x, kept = new[states], new[carried_rows]
-            distance = hypot(*whitened.tolist())
-            if evidence or distance > quiet:
-                evidence = weigh(evidence, distance * distance, testable)
-                if distance > gate or evidence >= ALARM:
-                    return None
-            if not (now % _STEPS_BETWEEN_CHECKS or prediction.has_settled(x)):
-                return None
-            estimate = SharedEstimate(name, now, FINAL, x, variance, _OK, (), True, deficiency)
-            state = State(now, kept, old.health, outliers, (), new, rows, estimate, evidence)
-            return state, estimate, estimate
 
-        self.step = step
+def with_short_cut(
+    general: Step,
+    publish: Callable[[State, int], Stepped],
+    updates: Updates,
+    prediction: Prediction,
+    gate: float,
+    deficiency: int,
+) -> Step:
+    """Return a step that leaves anything unusual to `general`, and any judging to `publish`."""
+    name, variance, has_settled = updates.node.name, prediction.variance, prediction.has_settled
+    rows = tuple(range(len(updates.node.C)))
+    update = updates.step(rows, tuple(range(len(updates.gains.neighbours))), True)
+    if not update.decoupled:
+        return general
+    multiply, scratch = update.matrix.dot, _Scratch(updates, *update.matrix.shape)
+    whitened = [COLUMNS * (updates.whitened.start + row) for row in range(update.testable)]
+    quiet, most = min(gate, unremarkable_distance(update.testable)) ** 2, gate * gate
+    everyone = (1 << len(updates.gains.neighbours)) - 1
+    draws = [draw.tobytes() for draw in updates.draws]
 
-    def __reduce__(self) -> tuple[type[SteadyStep], tuple[Updates, Prediction, float, int]]:
-        return SteadyStep, self._arguments
+    def step(old: State, samples: Reading, messages: Sequence[SharedEstimate]) -> Stepped:
+        health, last = old.health, old.step
+        steady = health.steady
+        if not steady and (old.timings or not (messages and old.estimate and health.is_ordinary)):
+            return general(old, samples, messages)
+        operand, top, noise, y, u, slots = scratch.views
+        # Quicker than picking x̂ and y − C x̂ out. The rows after them are overwritten below.
+        top[...] = old.carried
+        heard = 0
+        for other in messages:
+            if other.node not in slots or other.step != last or other.round != FINAL:
+                return general(old, samples, messages)
+            if other.deficiency > deficiency or not other.unbiased:
+                return general(old, samples, messages)
+            if other.status is not _OK:
+                steady = False
+            bit, slot = slots[other.node]
+            slot[...] = other.samples
+            heard |= bit
+        outliers, evidence, now = old.outliers, old.evidence, last + 1
+        if heard != everyone or outliers.streaks or not hypot(*samples.y.tolist()) < LARGEST_VALUE:
+            return general(old, samples, messages)
+        noise[:] = draws[SHUFFLE[now % SHUFFLE_LENGTH]]
+        y[...], u[...] = samples.y, samples.u
+        new, nis = multiply(operand), 0.0
+        for place in whitened:
+            value = new.item(place)
+            nis += value * value
+        if evidence or nis > quiet:
+            evidence = weigh(evidence, nis if steady else nis / health.known_ratio, update.testable)
+            if nis > most or evidence >= ALARM:
+                return general(old, samples, messages)
+        x = new[updates.x]
+        state = _blank(State)
+        State.__init__(state, now, new, health, outliers, (), rows, samples.u.tolist(), evidence)
+        if not (steady and (now % _STEPS_BETWEEN_CHECKS or has_settled(x))):
+            return publish(state, 0)
+        state.estimate = said = _blank(SharedEstimate)
+        SharedEstimate.__init__(said, name, now, FINAL, x, variance, _OK, (), True, deficiency)
+        return state, said, said
+
+    return step

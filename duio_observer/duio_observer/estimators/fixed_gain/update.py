@@ -45,7 +45,7 @@ class Updates:
     """One node's updates under one set of gains, each solved when it is first needed.
 
     The operand stacks x̂, y − C x̂, y⁺, ω, u and each x̂ⱼ that was heard. The product stacks the next
-    x̂ and y − C x̂, the innovation, its whitened part padded with zeros, and u.
+    x̂ and y − C x̂, the innovation, and its whitened part padded with zeros.
     """
 
     def __init__(self, node: NodeModel, gains: NodeGains) -> None:
@@ -58,15 +58,10 @@ class Updates:
         n, p = len(node.A), len(node.C)
         sizes = (n, p, p, node.Gamma.shape[1], len(node.knows))
         self.x, self._residual, self.y, self._noise, self.u = _blocks(*sizes)
-        self.carried, self.innovation, self.whitened, self.told = _blocks(
-            n + p, p, p, len(node.knows)
-        )
-        entries = (sum(sizes) + n * len(gains.neighbours)) * self.told.stop
+        self.carried, self.innovation, self.whitened = _blocks(n + p, p, p)
+        entries = (sum(sizes) + n * len(gains.neighbours)) * self.whitened.stop
         cached = lru_cache(maxsize=max(8, _CACHE_BYTES // (8 * entries)))
         self.step, self.round = cached(self._step), cached(self._round)
-
-    def __reduce__(self) -> tuple[type[Updates], tuple[NodeModel, NodeGains]]:
-        return Updates, (self.node, self.gains)
 
     def designed(self, rows: Indices) -> Indices:
         """Leave out the rows that see lost states, for which the gains were not made."""
@@ -96,7 +91,7 @@ class Updates:
         residual[present] = (y - node.C @ new)[present]
         whiten = whitener(node, self.innovation_covariance, present)
         whitened[: len(whiten)] = whiten @ innovation
-        return Update(np.vstack([new, residual, innovation, whitened, u]), split.exact, len(whiten))
+        return Update(np.vstack([new, residual, innovation, whitened]), split.exact, len(whiten))
 
     def _round(self, number: int, heard: Indices) -> Array:
         """Return x̂ + Σⱼ Gⱼ (x̂ⱼ − x̂), for an operand that stacks x̂ and each x̂ⱼ."""

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot, inf
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy import asarray
 
 from duio_core.errors import InputError, suggest
 from duio_core.gains import Design
@@ -23,6 +24,7 @@ from duio_observer.sensing.feed import Reading
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_FLOAT = np.dtype(float)
 _NOT_ESTIMATES = "neighbours must be a list of Estimates; of a dict, pass its values()"
 
 
@@ -53,7 +55,7 @@ def loss_warning(scenario: Scenario, design: Design, label: str) -> str | None:
     return f"{label} is certified for {100 * certified:g}% loss, not for {100 * loss:g}%"
 
 
-@dataclass(slots=True, repr=False)
+@dataclass(slots=True, init=False, repr=False)
 class Estimate:
     """One node's estimate at one step, with what a neighbour needs in order to use it."""
 
@@ -120,9 +122,16 @@ class Observer:
         self._sensor = scenario.nodes[name].sightings
         self._name, self._neighbours = name, frozenset(scenario.neighbours[name])
         self._input_names, self._knows = scenario.unknown_inputs, scenario.nodes[name].knows
-        self._y_shape, self._u_shape = (len(scenario.nodes[name].noise),), (len(self._knows),)
+        self._rows = len(scenario.nodes[name].noise)
+        # Refilled at each step, which is quicker than making one. No estimator keeps it.
+        self._samples = Reading(0, np.zeros(0), np.zeros(0))
         self._state: Any = None
         self._sent: Message | None = None
+
+    def __copy__(self) -> Observer:
+        other = object.__new__(type(self))
+        vars(other).update(vars(self), _samples=replace(self._samples))
+        return other
 
     def step(
         self,
@@ -137,16 +146,26 @@ class Observer:
         a node which is no neighbour is ignored, and so is an old one under fixed gains. The first
         call needs `y` alone. `sightings` are pairs of a target's id and what was measured of it.
         """
-        last = self._sent
-        told = last is not None or u is not None
-        y, u = np.asarray(y, float), np.asarray(() if u is None else u, float)
-        if y.shape != self._y_shape or u.shape != self._u_shape or not hypot(*u.tolist()) < inf:
+        last, samples = self._sent, self._samples
+        samples.u_known = last is not None or u is not None
+        y, u = asarray(y, _FLOAT), asarray(() if u is None else u, _FLOAT)
+        fit = y.ndim == u.ndim == 1 and len(y) == self._rows and len(u) == len(self._knows)
+        if not (fit and hypot(*u.tolist()) < inf):
             y, u = self._as_vectors(y, u)
-        heard, newest = self._messages(neighbours)
-        samples = Reading(newest + 1 if last is None else last.step + 1, y, u, u_known=told)
-        if sightings is not None:
-            samples.sightings = self._as_sightings(sightings)
+        heard, newest = [], -1
+        try:
+            for other in neighbours:
+                message = other.message
+                if message.node in self._neighbours:
+                    heard.append(message)
+                    if message.step > newest:
+                        newest = message.step
+        except (AttributeError, TypeError) as error:
+            raise InputError(_NOT_ESTIMATES) from error
+        samples.y, samples.u = y, u
+        samples.sightings = () if sightings is None else self._as_sightings(sightings)
         if last is None:
+            samples.step = newest + 1
             start: Start[Any] = Start(samples.step, late=bool(heard), guess=self._initial)
             self._state = self._estimator.init(start)
         elif newest > last.step:
@@ -157,18 +176,27 @@ class Observer:
         elif last.round != FINAL:
             rounds = self._estimator.rounds
             raise InputError(f"the design has {rounds} extra rounds: call refine for each")
-        self._state, estimate, sent = self._estimator.step(self._state, samples, heard)
-        self._sent = sent
-        return Estimate(estimate, sent)
+        else:
+            samples.step = last.step + 1
+        result = Estimate()
+        self._state, result._estimate, result.message = self._estimator.step(
+            self._state, samples, heard
+        )
+        self._sent = result.message
+        return result
 
     def refine(self, neighbours: Iterable[Estimate]) -> Estimate:
         """Do one of the design's extra rounds, given what the neighbours have just returned."""
         if self._sent is None or self._sent.round == FINAL:
             raise InputError("no extra round is due: call step")
-        heard, _ = self._messages(neighbours)
-        self._state, estimate, sent = self._estimator.refine(self._state, heard)
-        self._sent = sent
-        return Estimate(estimate, sent)
+        try:
+            heard = [one.message for one in neighbours if one.message.node in self._neighbours]
+        except (AttributeError, TypeError) as error:
+            raise InputError(_NOT_ESTIMATES) from error
+        result = Estimate()
+        self._state, result._estimate, result.message = self._estimator.refine(self._state, heard)
+        self._sent = result.message
+        return result
 
     @property
     def unknown_inputs(self) -> dict[str, float]:
@@ -209,28 +237,14 @@ class Observer:
             and not self._sensor.is_placeholder(one.values)
         )
 
-    def _messages(self, neighbours: Iterable[Estimate]) -> tuple[list[Message], int]:
-        """Return the messages of the node's neighbours, and the newest of their steps."""
-        heard, newest = [], -1
-        try:
-            for other in neighbours:
-                message = other.message
-                if message.node in self._neighbours:
-                    heard.append(message)
-                    if message.step > newest:
-                        newest = message.step
-        except (AttributeError, TypeError) as error:
-            raise InputError(_NOT_ESTIMATES) from error
-        return heard, newest
-
     def _as_vectors(self, y: Array, u: Array) -> tuple[Array, Array]:
         """Accept numbers and columns, and no input before the first step."""
         y, u = y.ravel(), u.ravel()
         if self._sent is None and not u.size:
-            u = np.zeros(self._u_shape)
-        if (y.shape, u.shape) != (self._y_shape, self._u_shape) or not np.isfinite(u).all():
+            u = np.zeros(len(self._knows))
+        if (len(y), len(u)) != (self._rows, len(self._knows)) or not np.isfinite(u).all():
             raise InputError(
-                f"{self._name} takes {self._y_shape[0]} values in y and a finite u for "
+                f"{self._name} takes {self._rows} values in y and a finite u for "
                 f"{list(self._knows)}, not {y.size} values and u = {u}"
             )
         return y, u

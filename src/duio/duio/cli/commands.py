@@ -17,7 +17,7 @@ from duio.cli.outputs import RunOutputs, check_writable
 from duio.cli.progress import progress_line
 from duio.deploy.processes import Deployment, absolute_namespace, slow_pace, split_names
 from duio.ros.availability import require_ros
-from duio_core.errors import InputError
+from duio_core.errors import DesignError, InputError
 from duio_core.gains import Design
 from duio_core.gains_file import figures_to_json, load_gains, save_gains
 from duio_core.records import Event, Frame
@@ -194,13 +194,18 @@ def run(options: Options) -> int:
 
 def _design(scenario: Scenario, options: Options) -> Design:
     if options.gains is None:
-        from duio_design.check import advised_design
-        from duio_design.methods.designer import far_from_bound
+        from duio_design.methods import designer
 
         with progress_line() as progress:
-            result = advised_design(scenario, progress)
+            try:
+                result = designer.design(scenario, progress)
+            except DesignError as refusal:
+                from duio_design.check import explain
+
+                explain(refusal, scenario, progress)
+                raise
         # The paper's method is that far off by its nature.
-        if result.figures.method != "paper" and (far := far_from_bound(result.figures)):
+        if result.figures.method != "paper" and (far := designer.far_from_bound(result.figures)):
             _warn(f"{far[1]}; `duio check` says why")
         return result
     if not scenario.design.has_gains:

@@ -9,17 +9,16 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, islice, pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from duio.offline.advice import Advice, Adviser, Tallies
-from duio.offline.baselines import Baselines
 from duio.offline.network import Network
 from duio.offline.source_tally import SourceSummary, SourceTally
 from duio.recordings import Record, open_recording, open_truth
 from duio.recordings.truth import Truth as TruthFile
 from duio.results.collector import FrameCollector
-from duio.results.score import Score
 from duio.results.summary import StepCounter
 from duio_core.errors import InputError
 from duio_core.files import PathLike
@@ -34,6 +33,10 @@ from duio_observer.network.stepper import Conditions
 from duio_observer.sensing.diagnoses import source_diagnoses
 from duio_observer.sensing.sources import stamped_feed
 from duio_observer.sensing.stamped_feed import StampedFeed
+
+if TYPE_CHECKING:
+    from duio.offline.baselines import Baselines
+    from duio.results.score import Score
 
 # The observers predict through a gap of up to this many steps, and start afresh after a longer one.
 _LONGEST_GAP = 1000
@@ -145,6 +148,9 @@ class Replay:
                 open_recording(path, [*self._users], column, dt=dt, namespace=namespace)
             )
             if self._scenario.truth_file:
+                from duio.offline.baselines import Baselines
+                from duio.results.score import Score
+
                 self._truth = stack.enter_context(open_truth(path, self._scenario))
                 self.score = Score(self._scenario, self._true_state)
                 self._baselines = Baselines(self._scenario, self.score)
@@ -243,7 +249,10 @@ class Replay:
                 self._baselines.add(stepper.name, reading)
             belief = stepper.belief()
             self._tallies[stepper.name].note(outcomes, reading, belief)
-            used = np.where([row.used for row in outcomes[: len(reading.y)]], reading.y, np.nan)
+            used = reading.y.copy()
+            for row, outcome in enumerate(outcomes[: len(used)]):
+                if not outcome.used:
+                    used[row] = np.nan
             yield from self._collector.add(stepper.name, reading.step, belief, used)
         if self._now >= self._reviewed + dt:
             self._reviewed = max(self._reviewed + dt, self._now - dt)

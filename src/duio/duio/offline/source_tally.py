@@ -11,7 +11,6 @@ from duio.offline.innovations import Innovations, fits
 from duio_core.records import Belief, Status
 from duio_core.scenario import Node
 from duio_observer.estimators.interface import Fault, RowOutcome
-from duio_observer.estimators.online import is_decided
 from duio_observer.sensing.channel import Channel, SightingChannel, ValueChannel
 from duio_observer.sensing.feed import Reading
 from duio_observer.sensing.stamped_feed import StampedFeed
@@ -130,6 +129,10 @@ class SourceTally:
 
     def forget_decided(self, faults: Collection[Fault]) -> None:
         """Drop each disagreement that one of these faults has decided, so as not to blame both."""
+        if not faults:
+            return
+        from duio_observer.estimators.online import is_decided
+
         for row in (*self.rows, self.sightings):
             row.faults = {one: n for one, n in row.faults.items() if not is_decided(one, faults)}
 
