@@ -98,3 +98,22 @@ def test_estimates_of_another_step_or_round_are_never_subtracted():
     assert stepped == own.step(state, samples, [sent[3]]) != own.step(state, samples, [])
     state = stepped[0]
     assert own.refine(state, sent) == own.refine(state, [sent[4]]) != own.refine(state, [])
+
+
+@pytest.mark.parametrize("method", ["paper", "min_variance"])
+def test_the_short_cut_gives_what_the_general_step_gives(method):
+    scenario, design = designed("ring5", method=method)
+    y, u = troubled_run(scenario, 150)
+    estimators = {n: build_estimator(scenario, n, design.nodes[n]) for n in scenario.nodes}
+    states, sent = {name: one.init(Start(0)) for name, one in estimators.items()}, {}
+    for step in range(150):
+        heard, sent = sent, {}
+        for name, one in estimators.items():
+            messages = [heard[other] for other in scenario.neighbours[name] if other in heard]
+            arguments = states[name], Reading(step, y[name][step], u[name][step - 1]), messages
+            general, expected, _ = one._step(*arguments)
+            states[name], estimate, sent[name] = one.step(*arguments)
+            assert (estimate.status, estimate.faults) == (expected.status, expected.faults)
+            assert states[name].evidence == pytest.approx(general.evidence, abs=1e-9)
+            np.testing.assert_allclose(estimate.samples, expected.samples, atol=1e-9)
+            np.testing.assert_allclose(one.inputs(states[name]), one.inputs(general), atol=1e-9)

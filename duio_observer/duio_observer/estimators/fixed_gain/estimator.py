@@ -147,7 +147,7 @@ class FixedGainEstimator:
         if self._angles and self._angles.meet(operand[updates.y], product[updates.innovation]):
             product = update.matrix.dot(operand)
         # The new state is this call's own until it is returned.
-        told = None if u is None else u.tolist()
+        told = None if u is None else u.tobytes()
         state = State(step, product, old.health, old.outliers, timings, rows, told)
         misfits = () if u is None else self._screen.test(old, state, update.testable)
         if state.rows != rows:

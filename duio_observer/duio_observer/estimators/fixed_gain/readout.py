@@ -36,7 +36,7 @@ class Readout:
         if state.u is None:
             inputs[:], variance[:] = 0.0, UNKNOWN_VARIANCE
         for index, place in self._told:
-            inputs[index], variance[index] = state.u[place] if state.u else 0.0, 0.0
+            inputs[index], variance[index] = np.frombuffer(state.u)[place] if state.u else 0.0, 0.0
         for index, place in self._carried:
             inputs[index], variance[index] = estimate.samples[place, 0], estimate.variance[place]
         return inputs, np.minimum(variance, UNKNOWN_VARIANCE) if estimate.status else variance

@@ -49,8 +49,8 @@ class State(PlainData):
     timings: Timings = ()
     rows: tuple[int, ...] = ()
     """The rows that the update used."""
-    u: list[float] | None = None
-    """The known inputs that it used. None at a start, which has no step before it."""
+    u: bytes | None = None
+    """The known inputs that it used, as doubles. None at a start, which has no step before it."""
     evidence: float = 0.0
     """Of a lasting misfit, as a log-likelihood ratio."""
     estimate: SharedEstimate | None = None

@@ -75,13 +75,14 @@ def with_short_cut(
         top[...] = old.carried
         heard = 0
         for other in messages:
-            if other.node not in slots or other.step != last or other.round != FINAL:
+            place = slots.get(other.node)
+            if place is None or other.step != last or other.round != FINAL:
                 return general(old, samples, messages)
             if other.deficiency > deficiency or not other.unbiased:
                 return general(old, samples, messages)
             if other.status is not _OK:
                 steady = False
-            bit, slot = slots[other.node]
+            bit, slot = place
             slot[...] = other.samples
             heard |= bit
         outliers, evidence, now = old.outliers, old.evidence, last + 1
@@ -90,8 +91,8 @@ def with_short_cut(
         noise[:] = draws[SHUFFLE[now % SHUFFLE_LENGTH]]
         y[...], u[...] = samples.y, samples.u
         new, nis = multiply(operand), 0.0
-        for place in whitened:
-            value = new.item(place)
+        for index in whitened:
+            value = new.item(index)
             nis += value * value
         if evidence or nis > quiet:
             evidence = weigh(evidence, nis if steady else nis / health.known_ratio, update.testable)
@@ -99,7 +100,7 @@ def with_short_cut(
                 return general(old, samples, messages)
         x = new[updates.x]
         state = _blank(State)
-        State.__init__(state, now, new, health, outliers, (), rows, samples.u.tolist(), evidence)
+        State.__init__(state, now, new, health, outliers, (), rows, samples.u.tobytes(), evidence)
         if not (steady and (now % _STEPS_BETWEEN_CHECKS or has_settled(x))):
             return publish(state, 0)
         state.estimate = said = _blank(SharedEstimate)

@@ -122,7 +122,7 @@ class Observer:
         self._sensor = scenario.nodes[name].sightings
         self._name, self._neighbours = name, frozenset(scenario.neighbours[name])
         self._input_names, self._knows = scenario.unknown_inputs, scenario.nodes[name].knows
-        self._rows = len(scenario.nodes[name].noise)
+        self._rows, self._inputs = len(scenario.nodes[name].noise), len(self._knows)
         # Refilled at each step, which is quicker than making one. No estimator keeps it.
         self._samples = Reading(0, np.zeros(0), np.zeros(0))
         self._state: Any = None
@@ -149,7 +149,7 @@ class Observer:
         last, samples = self._sent, self._samples
         samples.u_known = last is not None or u is not None
         y, u = asarray(y, _FLOAT), asarray(() if u is None else u, _FLOAT)
-        fit = y.ndim == u.ndim == 1 and len(y) == self._rows and len(u) == len(self._knows)
+        fit = y.ndim == u.ndim == 1 and len(y) == self._rows and len(u) == self._inputs
         if not (fit and hypot(*u.tolist()) < inf):
             y, u = self._as_vectors(y, u)
         heard, newest = [], -1
@@ -178,10 +178,8 @@ class Observer:
             raise InputError(f"the design has {rounds} extra rounds: call refine for each")
         else:
             samples.step = last.step + 1
-        result = Estimate()
-        self._state, result._estimate, result.message = self._estimator.step(
-            self._state, samples, heard
-        )
+        step, result = self._estimator.step, Estimate()
+        self._state, result._estimate, result.message = step(self._state, samples, heard)
         self._sent = result.message
         return result
 
@@ -241,8 +239,8 @@ class Observer:
         """Accept numbers and columns, and no input before the first step."""
         y, u = y.ravel(), u.ravel()
         if self._sent is None and not u.size:
-            u = np.zeros(len(self._knows))
-        if (len(y), len(u)) != (self._rows, len(self._knows)) or not np.isfinite(u).all():
+            u = np.zeros(self._inputs)
+        if (len(y), len(u)) != (self._rows, self._inputs) or not np.isfinite(u).all():
             raise InputError(
                 f"{self._name} takes {self._rows} values in y and a finite u for "
                 f"{list(self._knows)}, not {y.size} values and u = {u}"
