@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import NamedTuple
 
 from duio_observer.estimators.online.samples import Bundle, Samples
@@ -19,6 +20,7 @@ REPEATS = 10
 MOST_NUMBERS = 2048
 # A node's own rate must always fit, however large its samples are.
 _LEAST_PER_ORIGIN = 3
+_ORIGIN = attrgetter("origin")
 
 
 class Holdings(NamedTuple):
@@ -54,7 +56,7 @@ class Ledger(PlainData):
             for one in bundle.samples:
                 if one.step >= first:
                     place = one.step - first
-                    samples[place] = tuple(sorted((*samples[place], one), key=_origin))
+                    samples[place] = tuple(sorted((*samples[place], one), key=_ORIGIN))
                     earliest = min(earliest, one.step)
         return Ledger(first, masks, held, samples), earliest
 
@@ -97,10 +99,6 @@ class Ledger(PlainData):
                 chosen.append(self.bundles[index][origin])
                 numbers += _numbers(chosen[-1])
         return tuple(chosen)
-
-
-def _origin(samples: Samples) -> int:
-    return samples.origin
 
 
 def _numbers(bundle: Bundle) -> int:

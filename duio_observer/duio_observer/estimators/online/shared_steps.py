@@ -15,8 +15,8 @@ from duio_observer.estimators.online.filter import Filter, Filtered
 from duio_observer.estimators.online.model import network_model
 from duio_observer.estimators.online.samples import Samples
 
-# Each step's start and result, for as long as some node holds the result.
-_held: dict[tuple[int, tuple[Samples, ...], bool], tuple[ref[Filtered], ref[Filtered]]] = {}
+# Each step's start, samples and result, for as long as some node holds the result.
+_held: dict[tuple[int, int, bool], tuple[ref[Filtered], tuple[Samples, ...], ref[Filtered]]] = {}
 
 
 @lru_cache(maxsize=4)
@@ -27,12 +27,12 @@ def shared_start(scenario: Scenario, *, late: bool) -> Filtered:
 def shared_step(
     kalman_filter: Filter, last: Filtered, samples: tuple[Samples, ...], *, first: bool
 ) -> Filtered:
-    key = (id(last), samples, first)
+    key = (id(last), hash(samples), first)
     if known := _held.get(key):
-        start, result = known[0](), known[1]()
+        start, used, result = known
         # A new object may have the id of one that is gone.
-        if start is last and result is not None:
-            return result
-    result = kalman_filter.step(last, samples, first=first)
-    _held[key] = ref(last), ref(result, lambda _: _held.pop(key, None))
-    return result
+        if start() is last and used == samples and (filtered := result()) is not None:
+            return filtered
+    filtered = kalman_filter.step(last, samples, first=first)
+    _held[key] = ref(last), samples, ref(filtered, lambda _: _held.pop(key, None))
+    return filtered

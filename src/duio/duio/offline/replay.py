@@ -60,12 +60,13 @@ def require_sources(scenario: Scenario) -> None:
                 )
 
 
-def _read_ahead(records: Iterator[Record]) -> Iterator[Record]:
+def _read_ahead(records: Iterator[Record], after_batch: Callable[[], None]) -> Iterator[Record]:
     """An error still comes after the records before it."""
     for first in records:
         batch = [first]
         try:
             batch.extend(islice(records, _READ_AHEAD))
+            after_batch()
         finally:
             yield from batch
 
@@ -157,9 +158,10 @@ class Replay:
             elif self._scenario.simulation.radio_range:
                 self.warnings.append("simulation.radio_range is ignored without recording.truth")
             counter = StepCounter(self._scenario)
-            records = _read_ahead(_without_leaps(recording, dt))
+            records = _read_ahead(
+                _without_leaps(recording, dt), lambda: progress(recording.fraction)
+            )
             for item in self._play(map(self._adviser.keep, records)):
-                progress(recording.fraction)
                 if isinstance(item, Event):
                     yield item
                     continue
