@@ -74,3 +74,18 @@ def test_one_range_a_step_finds_a_position_from_a_rough_guess(truth):
         estimate = observer.step([], sightings=[(name, math.dist(truth, anchors[name]))])
         assert worst_sigma(scenario, estimate.state, estimate.variance, truth) < 6
     assert estimate.state == pytest.approx(truth, abs=0.1)
+
+
+@pytest.mark.parametrize("heading", [0, 2, -2.5])
+def test_positions_alone_do_not_set_a_robot_spinning(heading):
+    scenario = duio.scenario_from_arrays(
+        dt=0.1,
+        model="unicycle",
+        process_noise=1e-4,
+        nodes={"gps": {"measures": ["x", "y"], "noise": 0.09}},
+        simulation={"steps": 120, "x0": [30, -20, heading, 1, 0.2]},
+    )
+    result = duio.simulate(scenario)
+    errors = (result.estimates["gps"] - result.truth)[60:]
+    assert np.sqrt(np.mean(errors[:, :2] ** 2)) < 0.25
+    assert abs(errors[-1, 4]) < 0.3

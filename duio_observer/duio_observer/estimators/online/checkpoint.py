@@ -17,6 +17,9 @@ from duio_observer.estimators.online.model import NetworkModel
 from duio_observer.estimators.online.scaling import CAP
 from duio_observer.estimators.plain_data import PlainData
 
+# A deviation in rad/s. Positions alone fit a spin of whole turns a step as well as the true rate.
+_FIRST_TURN_RATE = 3.0
+
 
 class Basis(IntEnum):
     """What a checkpoint rests on."""
@@ -58,6 +61,7 @@ def first_belief(model: NetworkModel, plant: Plant, guess: Array | None, *, late
     x, variance = np.zeros(len(model.names)), np.full(len(model.names), np.inf)
     x[:n] = [plant.initial.get(name, 0.0) for name in plant.states] if guess is None else guess
     variance[model.periods > 0] = math.pi**2 / 3
+    variance[model.turn_rates] = _FIRST_TURN_RATE**2
     variance[n:][model.random] = model.input_std[model.random] ** 2
     if guess is not None or not late:
         for name, deviation in plant.initial_std.items():

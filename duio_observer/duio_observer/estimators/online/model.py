@@ -22,6 +22,9 @@ from duio_observer.estimators.interface import DEFAULT_GATE
 from duio_observer.estimators.online.scaling import resolution, state_units
 from duio_observer.estimators.online.sources import SourceId
 
+# A state is another's rate if it moves that by dt a step, give or take this share.
+_LIKE_A_RATE = 0.5
+
 
 @dataclass(frozen=True, eq=False)
 class NodeSensors:
@@ -81,6 +84,10 @@ class NetworkModel:
             for sensor in (node.sensor, *node.sightings.values()):
                 C = np.hstack(sensor.expect(x, u)[1:])
                 finest = np.minimum(finest, resolution(C, sensor.noise))
+        unread = (self.periods > 0) & np.isinf(finest) & (not self.dynamics.linear)
+        self.turn_rates = (np.abs(A[unread] / scenario.dt - 1) < _LIKE_A_RATE).any(axis=0)
+        """Marks the rate of each angle that shows only in how the plant moves."""
+        self.turn_rates &= self.periods == 0
         A[:, n:] = G
         self.units: Array = state_units(
             np.nan_to_num(A), np.nan_to_num(Q + (G * self.input_std**2).dot(G.T)), finest

@@ -19,8 +19,6 @@ class Plan:
     derivatives: dict[str, str] = field(default_factory=dict)
     angles: list[str] = field(default_factory=list)
     initial: dict[str, float] = field(default_factory=dict)
-    spreads: dict[str, float] = field(default_factory=dict)
-    """The deviation of each entry of `initial` that is no reading, but only a bound."""
     rows: list[tuple[str, Signal]] = field(default_factory=list)
     """A state, and a signal that measures it."""
     pose_fields: dict[str, str] = field(default_factory=dict)

@@ -92,9 +92,7 @@ def _plant(plan: Plan, dt: float) -> Iterator[str]:
     if plan.initial:
         start = {state: round(value, 3) for state, value in plan.initial.items()}
         yield "  # guess: where this recording starts."
-        spreads = dict.fromkeys(start, _INITIAL_STD) | plan.spreads
-        yield f"  initial: {_value(start)}"
-        yield f"  initial_std: {_value(spreads) if plan.spreads else _INITIAL_STD}"
+        yield from (f"  initial: {_value(start)}", f"  initial_std: {_INITIAL_STD}")
 
 
 def _nodes(plan: Plan) -> dict[str, list[tuple[str, Signal]]]:

@@ -42,8 +42,6 @@ _TILT, _CLIMB = 0.15, 0.2
 _SIDEWAYS = 0.2
 # What no sensor can reveal: slip of 2 cm per root metre, and a drift of 0.6° per root second.
 _SLIP, _DRIFT = 0.02**2, 0.01**2
-# In rad/s: how fast a vehicle may be turning when it is first seen.
-_FIRST_TURN = 1.0
 
 
 def plan_vehicle(sensors: list[Sensor], warnings: list[str]) -> Plan | None:
@@ -88,8 +86,6 @@ def plan_vehicle(sensors: list[Sensor], warnings: list[str]) -> Plan | None:
         plan.reason += " No sensor gives its place, so the track is dead-reckoned and drifts."
     elif not headed:
         plan.reason += " Its heading follows from where it goes."
-        # Positions alone fit a spin of whole turns per step as well as they fit the true rate.
-        plan.initial[states["wz"]], plan.spreads[states["wz"]] = 0.0, _FIRST_TURN
     return plan
 
 
