@@ -167,6 +167,16 @@ def test_gains_beyond_their_certified_loss_are_warned_of(duio_command, tmp_path)
     assert "certified for 0.4% loss, not for 30%" in duio_command(*simulate, 0.3).err
 
 
+def test_trouble_that_is_over_by_the_end_is_still_told(duio_command, tmp_path):
+    faults = "simulation:\n  faults: [{at: 3, stop: n2}, {at: 9, start: n2}]\n"
+    path = edited(duio_command, tmp_path, "ring5", ("simulation:\n", faults))
+    arguments = ("simulate", path, "--method", "online", "--steps", 120)
+    nodes = json.loads(duio_command(*arguments, "--json").out)["nodes"].values()
+    assert {node["status"] for node in nodes} == {"ok"}
+    most = max(node["steps"].get("degraded", 0) for node in nodes)
+    assert f"was degraded in {most} of 120 steps" in duio_command(*arguments).out
+
+
 def test_a_node_that_never_came_back_ends_silent(duio_command, tmp_path):
     path = tmp_path / "dead.yaml"
     path.write_text(

@@ -8,6 +8,7 @@ from typing import Any
 from duio.results.summary import RunSummary
 from duio_core.gains import Figures
 from duio_core.methods import HAS_GAINS
+from duio_core.records import Status
 from duio_viz.number_format import radius_precision
 
 Cell = str | float | None
@@ -88,6 +89,11 @@ def run_text(summary: RunSummary, figures: Figures | None) -> str:
         lines.append(
             f"note: the errors leave out states published as unknown, as {worst} did in {steps} "
             f"of {summary.steps} steps"
+        )
+    worst = max(summary.nodes, key=lambda name: summary.nodes[name].statuses[Status.DEGRADED])
+    if steps := summary.nodes[worst].statuses[Status.DEGRADED]:
+        lines.append(
+            f"note: {worst} was degraded in {steps} of {summary.steps} steps: see --report"
         )
     if summary.events:
         lines += ["", *(f"{event.time:8.1f} s  {event.text}" for event in summary.events)]
