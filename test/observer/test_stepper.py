@@ -181,14 +181,20 @@ def test_an_estimator_gets_each_message_once_when_its_turn_has_come_or_passed():
 
 
 @pytest.mark.parametrize(
-    ("method", "lost", "silent", "loss"),
-    [("online", 0, False, 0), ("online", 1, False, 0.2), ("min_variance", 0, True, 1)],
+    ("method", "slowness", "lost", "silent", "loss"),
+    [
+        ("online", 1, 0, False, 0),
+        ("online", 1, 1, False, 0.2),
+        # Of 29 steps, the three since its last message count as missed so far.
+        ("online", 3, 0, False, 0.1),
+        ("min_variance", 1, 0, True, 1),
+    ],
 )
-def test_a_late_neighbour_is_heard_if_the_method_can_use_it(method, lost, silent, loss):
+def test_a_late_neighbour_is_heard_if_it_is_of_use(method, slowness, lost, silent, loss):
     stepper, _ = listening(Conditions(), method)
-    for step in range(120):
+    for step in range(90):
         # A message that comes twice does not make up for one that is lost.
-        for old in (step - 5, step - 4):
+        for old in (step // slowness - 5, step // slowness - 4):
             if old >= 0 and old % 5 >= lost:
                 stepper.receive(estimate("n1", old), step * DT)
         sense(stepper, step, step * DT)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections import deque
 
 from duio_core.records import Link
 
@@ -27,26 +26,35 @@ class LinkWatch:
         self._missed = 0
         self._loss = 0.0
         self._steps = 0
-        self._owed: deque[int] = deque(maxlen=_LOSS_MEMORY)
+        # The step of the last message, and the tally just after it.
+        self._heard_at: int | None = None
+        self._then = 0.0, False, 0.0, 0
 
     def note(self, step: int, heard: bool) -> None:
-        if not heard:
-            self._owed.append(step)
+        if self._heard_at is None or step <= self._heard_at:
+            # The first step, or time has gone back.
+            self._remember(step - 1)
+        self._count(heard)
+        if heard:
+            self._remember(step)
+
+    def note_late(self, step: int) -> None:
+        """Count again from the last message: only the steps between the two were lost."""
+        if self._heard_at is not None and step > self._heard_at:
+            self._evidence, self._timed_out, self._loss, self._steps = self._then
+            for _ in range(min(step - self._heard_at - 1, _LOSS_MEMORY)):
+                self._count(False)
+            self.note(step, True)
+
+    def _remember(self, step: int) -> None:
+        self._heard_at = step
+        self._then = self._evidence, self._timed_out, self._loss, self._steps
+
+    def _count(self, heard: bool) -> None:
         self._missed = 0 if heard else self._missed + 1
         self._steps = min(self._steps + 1, _LOSS_MEMORY)
         self._loss += ((not heard) - self._loss) / self._steps
-        self._weigh(-math.log(8) if heard else self._per_miss)
-
-    def note_late(self, step: int) -> None:
-        """Count as heard a message that was noted as missed."""
-        if step in self._owed:
-            self._owed.remove(step)
-            self._missed = 0
-            self._loss = max(0.0, self._loss - 1 / self._steps)
-            self._weigh(-math.log(8) - self._per_miss)
-
-    def _weigh(self, evidence: float) -> None:
-        self._evidence += evidence
+        self._evidence += -math.log(8) if heard else self._per_miss
         if self._evidence >= _EVIDENCE_OF_DROPOUT:
             self._evidence, self._timed_out = _EVIDENCE_OF_DROPOUT, True
         elif self._evidence <= 0:

@@ -129,15 +129,16 @@ class Stepper:
                 self.missed_deadlines += 1
 
             arrived = [self.inbox.has(name, turn) for name in self._neighbours]
-            heard = [one for one in self.inbox.take(turn, step) if type(one) is not Pass]
+            taken = self.inbox.take(turn, step)
+            heard = [one for one in taken if type(one) is not Pass]
             last = number == estimator.rounds
+            if self._uses_late_messages:
+                for one in taken:
+                    if one.round == FINAL and (one.step, FINAL) != turn:
+                        self._watches[self._neighbours.index(one.node)].note_late(one.step)
             if number == 0 and step > self._first_step:
                 for watch, came in zip(self._watches, arrived, strict=True):
                     watch.note(step - 1, came)
-            if self._uses_late_messages:
-                for one in heard:
-                    if one.round == FINAL and (one.step, FINAL) != turn:
-                        self._watches[self._neighbours.index(one.node)].note_late(one.step)
             if number == 0 and self._is_ready(estimator, step, heard, all(arrived)):
                 self._state, self.estimate, message = estimator.step(self._state, reading, heard)
             elif self.estimate is not None:
