@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from operator import lt
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -133,11 +133,12 @@ class Prediction:
         for name in gains.lost.names if gains.lost else ():
             self.variance[node.states.index(name)] = UNKNOWN_VARIANCE
             self._weights[node.states.index(name)] = 1 / UNKNOWN_VARIANCE
-        self._settled = (_RECOVERED / self._weights).tolist()
+        self._weight_list: list[float] = self._weights.tolist()
         self.variance.flags.writeable = False
 
     def has_settled(self, samples: Array) -> bool:
-        return all(map(lt, (samples * samples).dot(_MEAN_OF_ERRORS).tolist(), self._settled))
+        spread = (samples * samples).dot(_MEAN_OF_ERRORS)
+        return bool(max(map(mul, spread.tolist(), self._weight_list)) < _RECOVERED)
 
     def judge(
         self, health: Health, samples: Array, timings: Timings, evidence: float
@@ -153,7 +154,7 @@ class Prediction:
             spread[list(health.unknown)] = UNKNOWN_VARIANCE
             return health, spread, Status.JOINING, (Following(str(health.leader)), *silent)
 
-        ratio = max((spread * self._weights).tolist())
+        ratio = max(map(mul, spread.tolist(), self._weight_list))
         cause, misfits, unbiased, _, excess = health[:5]
         if cause is None:
             excess = excess + ratio if ratio > _EXCESSIVE else 0.0
@@ -173,8 +174,10 @@ class Prediction:
             return health, variance, Status.OK, ()
 
         error = (ExcessError(cause, misfits, ratio),) if cause else ()
-        first, second = (error, self._lost) if cause is Status.CONTAMINATED else (self._lost, error)
-        faults: tuple[Fault, ...] = (*first, *second, *silent)
+        faults: tuple[Fault, ...] = error
+        if self._lost or silent:
+            is_worst = cause is Status.CONTAMINATED
+            faults = (*error, *self._lost, *silent) if is_worst else (*self._lost, *error, *silent)
         status = faults[0].status
         if silent and status is Status.CONVERGING:
             status = Status.DEGRADED

@@ -60,8 +60,9 @@ def with_short_cut(
     if not update.decoupled:
         return general
     multiply, scratch = update.matrix.dot, _Scratch(updates, *update.matrix.shape)
-    whitened = [COLUMNS * (updates.whitened.start + row) for row in range(update.testable)]
-    quiet, most = min(gate, unremarkable_distance(update.testable)) ** 2, gate * gate
+    states, testable = updates.x, update.testable
+    whitened = [COLUMNS * (updates.whitened.start + row) for row in range(testable)]
+    quiet, most = min(gate, unremarkable_distance(testable)) ** 2, gate * gate
     everyone = (1 << len(updates.gains.neighbours)) - 1
     draws = [draw.tobytes() for draw in updates.draws]
 
@@ -95,10 +96,10 @@ def with_short_cut(
             value = new.item(index)
             nis += value * value
         if evidence or nis > quiet:
-            evidence = weigh(evidence, nis if steady else nis / health.known_ratio, update.testable)
+            evidence = weigh(evidence, nis if steady else nis / health.known_ratio, testable)
             if nis > most or evidence >= ALARM:
                 return general(old, samples, messages)
-        x = new[updates.x]
+        x = new[states]
         state = _blank(State)
         State.__init__(state, now, new, health, outliers, (), rows, samples.u.tobytes(), evidence)
         if not (steady and (now % _STEPS_BETWEEN_CHECKS or has_settled(x))):
