@@ -25,7 +25,7 @@ Step = Callable[[State, Reading, Sequence[SharedEstimate]], Stepped]
 # The error samples are still read this often, in case a far fault has reached them unannounced.
 _STEPS_BETWEEN_CHECKS = 16
 _OK = Status.OK
-# Before Python 3.13, calling a class takes nearly twice as long as this and then its `__init__`.
+# Filling in a blank object takes about half as long as calling its class.
 _blank = object.__new__
 
 
@@ -99,13 +99,16 @@ def with_short_cut(
             evidence = weigh(evidence, nis if steady else nis / health.known_ratio, testable)
             if nis > most or evidence >= ALARM:
                 return general(old, samples, messages)
-        x = new[states]
-        state = _blank(State)
-        State.__init__(state, now, new, health, outliers, (), rows, samples.u.tobytes(), evidence)
+        x, state = new[states], _blank(State)
+        state.step, state.carried, state.health = now, new, health
+        state.outliers, state.timings, state.rows = outliers, (), rows
+        state.u, state.evidence, state.estimate = samples.u.tobytes(), evidence, None
         if not (steady and (now % _STEPS_BETWEEN_CHECKS or has_settled(x))):
             return publish(state, 0)
         state.estimate = said = _blank(SharedEstimate)
-        SharedEstimate.__init__(said, name, now, FINAL, x, variance, _OK, (), True, deficiency)
+        said.node, said.step, said.round = name, now, FINAL
+        said.samples, said.variance, said.status = x, variance, _OK
+        said.faults, said.unbiased, said.deficiency = (), True, deficiency
         return state, said, said
 
     return step
