@@ -48,6 +48,15 @@ def test_an_unstable_state_is_unknown_while_it_is_undetectable_and_then_recovers
     assert result.rms(start=640) < 0.03
 
 
+def test_a_state_that_has_run_far_away_is_right_as_soon_as_its_sensor_is_back():
+    faults = [(2, "stop", "n5"), (14, "start", "n5")]
+    for seed in range(3):
+        result = duio.simulate(ring5(steps=150, seed=seed, faults=faults))
+        assert result.variances["n1"][139, 4] == UNKNOWN_VARIANCE
+        assert result.variances["n1"][145, 4] < 0.1**2
+        assert np.nanmax(sigmas_and_statuses(result)[0]) < 6
+
+
 def test_the_status_names_who_is_missed():
     network = SteppedNetwork(ring5()).run(40)
     network.run(40, carries=lambda *link: "n2" not in link)

@@ -47,6 +47,9 @@ class Filter:
         model = self._model
         prior, undefined = (last.belief, []) if first else self._predict(last.belief, samples)
         whole, innovation = self._linearise(prior, samples)
+        # Where the dynamics bend, `curvature` has made such directions finite on purpose.
+        if model.dynamics.linear and max(prior.P.diagonal().tolist()) > kalman.VAST:
+            prior, innovation = kalman.with_vast_as_diffuse(prior, innovation)
         used, innovation, outliers = gate.screen(model, prior, whole, innovation)
         strikes, gated, credit = last.strikes, last.gated, last.credit
         if outliers or strikes:

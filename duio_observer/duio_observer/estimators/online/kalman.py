@@ -26,6 +26,8 @@ ROUNDING = 1e-10
 # A sample that sees less than this of a diffuse direction would resolve it with a variance too
 # large to compute with. It is set aside, and the direction stays diffuse.
 _FAINT = 1e-5
+# A variance that is as good as infinite, for a sample that sees this much of its direction.
+VAST, _PLAIN = 1e8, 1e-2
 # Σ Sᵢᵢ (S⁻¹)ᵢᵢ is about the factor by which inverting S magnifies rounding.
 _ILL_CONDITIONED = 1e4
 # Up to so many rows, NumPy's checks cost more than the inverse, so LAPACK is called directly.
@@ -81,6 +83,24 @@ def innovate(prior: Gaussian, e: Array, C: Array, R: Array) -> Innovation:
         gain += (cross - gain.dot(S)).dot(precision)
     nis = float(e.dot(precision).dot(e))
     return Innovation(e, C, R, precision, gain, D, variances.tolist(), nis)
+
+
+def with_vast_as_diffuse(prior: Gaussian, innovation: Innovation) -> tuple[Gaussian, Innovation]:
+    """Make diffuse the vast directions that these samples resolve, and return the new innovation.
+
+    Left finite, they round the gain by 10⁻⁵, and a residual of 10⁶ turns that into a real error.
+    """
+    e, C, R = innovation[:3]
+    variances, axes = np.linalg.eigh(prior.P)
+    vast, lengths = axes[:, variances > VAST], np.linalg.norm(C, axis=1, keepdims=True)
+    if not vast.size or not lengths.any():
+        return prior, innovation
+    _, values, Vt = np.linalg.svd(C.dot(vast) / np.maximum(lengths, 1e-100), full_matrices=False)
+    seen = vast.dot(Vt[values > _PLAIN].T)
+    kept = identity(len(seen)) - seen.dot(seen.T)
+    wider = Gaussian(prior.x, kept.dot(prior.P).dot(kept), span(np.hstack([prior.D, seen])))
+    again = innovate(wider, e, C, R)
+    return (wider, again) if again.D.shape == innovation.D.shape else (prior, innovation)
 
 
 def update(prior: Gaussian, innovation: Innovation) -> Gaussian:
