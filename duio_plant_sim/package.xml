@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>duio_plant_sim</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>A simulated plant with noise, disturbances and faults, and its node.</description>
   <maintainer email="maintainers@example.org">duio maintainers</maintainer>
   <license>Apache-2.0</license>

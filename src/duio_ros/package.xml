@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>duio_ros</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>What the nodes of duio share: start-up, parameters and quality of service.</description>
   <maintainer email="maintainers@example.org">duio maintainers</maintainer>
   <license>Apache-2.0</license>

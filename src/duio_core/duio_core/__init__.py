@@ -1,3 +1,3 @@
 """Scenarios, models, gains and their files. Needs neither ROS nor cvxpy."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
