@@ -61,15 +61,22 @@ def test_the_datagram_limit_outlives_the_participants_properties(ros, tmp_path, 
             ros.start(*hosts.on(end), sys.executable, __file__, end, env=env)
             for end in ("talk", "listen")
         )
-        ros.wait_for(lambda: f"heard {LARGE}" in listener.output)
-        names, counts = Path(f"/proc/{talker.pid}/net/snmp").read_text().splitlines()[:2]
-    assert dict(zip(names.split(), counts.split(), strict=True))["FragCreates"] == "0"
+
+        def fragments_after(messages):
+            ros.wait_for(lambda: listener.output.count(f"heard {LARGE}") >= messages)
+            names, counts = Path(f"/proc/{talker.pid}/net/snmp").read_text().splitlines()[:2]
+            return dict(zip(names.split(), counts.split(), strict=True))["FragCreates"]
+
+        # No profile reaches the writers of discovery, which on a busy host batch beyond the limit.
+        discovered = fragments_after(10)
+        assert fragments_after(listener.output.count("heard") + 5) == discovered
 
 
 def one_end():
     node = Node(sys.argv[1])
     if sys.argv[1] == "talk":
-        node.create_publisher(String, "large", qos.LATCHED).publish(String(data="x" * LARGE))
+        publisher = node.create_publisher(String, "large", qos.LATCHED)
+        node.create_timer(0.1, lambda: publisher.publish(String(data="x" * LARGE)))
     else:
         node.create_subscription(
             String, "large", lambda text: print("heard", len(text.data), flush=True), qos.LATCHED
