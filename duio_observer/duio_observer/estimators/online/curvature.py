@@ -73,12 +73,8 @@ def within_a_turn(belief: Gaussian, model: NetworkModel) -> Gaussian:
 
 
 def _bend_of_all(shift: Array, remainder: Remainder) -> Array:
-    """Return the mean square remainder of two probes, the second with every other sign turned."""
-    if not len(moved := shift.nonzero()[0]):
-        return shift
-    other = shift.copy()
-    other[moved[::2]] *= -1
-    return np.asarray((remainder(shift) ** 2 + remainder(other) ** 2) / 2)
+    """Return the squared remainder of one probe, which moves all these states at once."""
+    return np.square(remainder(shift)) if shift.any() else shift
 
 
 def bent_sensors(
