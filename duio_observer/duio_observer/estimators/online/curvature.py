@@ -51,7 +51,7 @@ def bent_dynamics(
     deviations[model.n :] = 0.0
     far = deviations > _FARTHEST
     extra = _bend_of_all(deviations * (~far & (deviations**2 > _WIDE_STATE)), remainder)
-    if _bend_of_all(_FARTHEST * far, remainder).max() <= _STRAIGHT:
+    if not far.any() or np.square(remainder(_FARTHEST * far)).max() <= _STRAIGHT:
         return Gaussian(x, P, D), extra
     bending = []
     for state in np.flatnonzero(far).tolist():
@@ -73,8 +73,12 @@ def within_a_turn(belief: Gaussian, model: NetworkModel) -> Gaussian:
 
 
 def _bend_of_all(shift: Array, remainder: Remainder) -> Array:
-    """Return the squared remainder of one probe, which moves all these states at once."""
-    return np.square(remainder(shift)) if shift.any() else shift
+    """Return the mean square remainder of two probes, the second with every other sign turned."""
+    if not len(moved := shift.nonzero()[0]):
+        return shift
+    other = shift.copy()
+    other[moved[::2]] *= -1
+    return np.asarray((remainder(shift) ** 2 + remainder(other) ** 2) / 2)
 
 
 def bent_sensors(
