@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 from ruamel.yaml import YAML
 
+import duio
+from duio.offline.replay import Replay
 from duio_core.angles import wrap_rows
+from duio_core.records import Frame
 
 FOLDER = Path(__file__).resolve().parents[3] / "shared" / "cases"
 ANY_METHOD = [
@@ -40,6 +43,10 @@ def read_rows(path):
         return list(csv.DictReader(handle))
 
 
+def read_truth(folder, dt):
+    return {round(float(row["time"]) / dt): row for row in read_rows(folder / "truth.csv")}
+
+
 class Run:
     """`rows` holds those from `after` on, and `shares` each one's worst error over its limit."""
 
@@ -55,7 +62,7 @@ class Run:
 
         scenario = YAML(typ="safe").load((folder / "scenario.yaml").read_text())
         dt, limits = scenario["dt"], expected["max_error"]
-        truth = {round(float(row["time"]) / dt): row for row in read_rows(folder / "truth.csv")}
+        truth = read_truth(folder, dt)
         steps = range(min(truth) + round(expected["after"] / dt), max(truth) + 1)
         self.rows = [row for row in read_rows(output) if int(row["step"]) in steps]
         given = {(row["node"], int(row["step"])) for row in self.rows}
@@ -78,3 +85,33 @@ def test_the_case_holds(duio_command, tmp_path, case, method):
     assert run.shares.max() <= 1
     for words in run.expected.get("says", ()):
         assert words in run.text
+
+
+@pytest.mark.parametrize("case", ONLINE_ONLY)
+def test_min_variance_is_not_ok_while_it_is_wrong_and_suggests_online(case):
+    folder = FOLDER / case
+    expected = YAML(typ="safe").load((folder / "expect.yaml").read_text())
+    scenario = duio.load_scenario(folder / "scenario.yaml")
+    truth = read_truth(folder, scenario.dt)
+    limits, first = expected["max_error"], min(truth) + round(expected["after"] / scenario.dt)
+    states = [scenario.plant.states.index(name) for name in limits]
+
+    replay = Replay(scenario, duio.design(scenario))
+    items = list(replay.run(*folder.glob("recording*"), None, lambda _: None))
+    wrong = [
+        belief
+        for frame in items
+        if isinstance(frame, Frame) and first <= frame.step <= max(truth)
+        for belief in frame.beliefs.values()
+        if np.any(
+            abs(belief.state[states] - [float(truth[frame.step][name]) for name in limits])
+            > [*limits.values()]
+        )
+    ]
+    assert duio.Status.OK not in {belief.status for belief in wrong}
+    said = " ".join([*replay.warnings, *(belief.detail for belief in wrong)])
+    if case == "late_camera":
+        assert not wrong
+        assert all(isinstance(item, Frame) for item in items), "a redesign"
+    else:
+        assert "online" in said

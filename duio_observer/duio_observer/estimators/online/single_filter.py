@@ -8,11 +8,11 @@ import numpy as np
 
 from duio_core.linalg import Array
 from duio_core.scenario import Scenario
-from duio_observer.estimators.online.checkpoint import first_belief
-from duio_observer.estimators.online.filter import Filter, Filtered
+from duio_observer.estimators.online.filter import Filter
 from duio_observer.estimators.online.health import variances
 from duio_observer.estimators.online.model import network_model
 from duio_observer.estimators.online.samples import bundle
+from duio_observer.estimators.online.shared_steps import shared_start
 from duio_observer.sensing.feed import Reading
 
 
@@ -20,7 +20,7 @@ class SingleFilter:
     def __init__(self, scenario: Scenario) -> None:
         self._model = model = network_model(scenario)
         self._filter, self._is_first = Filter(model), True
-        self._last = Filtered(first_belief(model, scenario.plant, None, late=False))
+        self._last = shared_start(scenario, late=False)
 
     def step(self, readings: Iterable[tuple[str, Reading]]) -> Array:
         """Take one step's readings, by node. Return the states, and below them their variances."""
